@@ -1,0 +1,1 @@
+"""Online learning-based predictive control of a plant nobody has modelled."""

@@ -1,0 +1,1 @@
+"""The `lpc` command and its plots."""
