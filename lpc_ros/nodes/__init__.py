@@ -1,0 +1,1 @@
+"""The ROS 2 executables, and the plain classes that take their decisions."""

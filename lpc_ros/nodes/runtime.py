@@ -1,0 +1,59 @@
+"""The life of an executable: start rclpy, spin until a signal, and let the node have the last word."""
+
+import signal
+import sys
+from collections.abc import Callable
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
+from threadpoolctl import threadpool_limits
+
+SIGNAL_LATENCY = 0.05  # s; Python runs a signal handler only once the executor wakes
+
+
+class Finished(Exception):
+    """Raised by a callback to end the process cleanly."""
+
+
+def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """Create a timer that keeps running when simulated time pauses or jumps."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def run(create: Callable[[], Node]) -> int:
+    """Spin the node that `create` makes until SIGINT, SIGTERM, SIGHUP or `Finished`; return the exit code.
+
+    However spinning ends, an exception included, the node's `close()` runs (if it has one) while it can
+    still publish. A ValueError from `create` is printed as one line.
+    """
+    # rclpy's own handlers would shut the context down before a last message could be sent.
+    signalled: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signalled.append(received))
+    threadpool_limits(1)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = create()
+    except ValueError as error:
+        print(f"error: {error}", file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    executor = SingleThreadedExecutor()
+    try:
+        executor.add_node(node)
+        wall_timer(node, SIGNAL_LATENCY, lambda: None)  # cheaper than a timeout, which makes a timer per spin
+        while not signalled:
+            executor.spin_once()
+    except Finished:
+        pass
+    finally:
+        if hasattr(node, "close"):
+            node.close()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0
