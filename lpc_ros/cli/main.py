@@ -1,0 +1,35 @@
+"""Learning-based predictive control: try it on a simulated plant, or check your own data."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+COMMANDS = ("demo", "simulate", "collect", "inspect", "reproduce")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="lpc", description=__doc__)
+    commands = parser.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
+    # Only the chosen command is imported, so that it does not wait for the others' libraries.
+    for name in [word for word in words[:1] if word in COMMANDS] or COMMANDS:
+        module = importlib.import_module(f"lpc_ros.cli.{name}")
+        summary = (module.__doc__ or "").strip().partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    args = parser.parse_args(words)
+    try:
+        return args.run(args)
+    except (ValueError, OSError) as error:
+        print(f"lpc {words[0]}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,59 @@
+"""The quadratic cost of equation (2)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .options import SettingError
+from .settings import Settings
+from .transitions import Array
+
+
+def wrap(difference: Array, angles: Sequence[int]) -> Array:
+    """Take the short way round in the entries `angles` of the last axis, in place."""
+    if len(angles):
+        difference[..., angles] = (difference[..., angles] + np.pi) % (2 * np.pi) - np.pi
+    return difference
+
+
+def _weight(name: str, value: tuple, size: int, definite: bool = False) -> Array:
+    given = np.array(value, dtype=float)
+    if given.shape in ((1,), (size,)):
+        matrix = np.eye(size) * given
+    elif given.shape in ((size * size,), (size, size)):
+        matrix = given.reshape(size, size)
+    else:
+        raise SettingError(
+            f"{name} has shape {given.shape}; the data calls for {size} diagonal values or a {size} x {size} matrix"
+        )
+    # Judged at unit diagonal, because the signals' units may differ by many orders of magnitude.
+    scale = np.sqrt(np.where(matrix.diagonal() == 0, 1.0, np.abs(matrix.diagonal())))
+    unit = matrix / scale / scale[:, None]
+    if not np.allclose(unit, unit.T):
+        raise SettingError(f"{name} must be symmetric; found {matrix.tolist()}")
+    if np.linalg.eigvalsh(unit)[0] < (1e-12 if definite else -1e-9):
+        expected = "positive definite" if definite else "positive semi-definite"
+        raise SettingError(f"{name} must be {expected}; found {given.tolist()}")
+    return (matrix + matrix.T) / 2
+
+
+def quadratic(v: Array, weight: Array) -> Array:
+    """vᵀ W v over the last axis."""
+    return np.add.reduce((v @ weight) * v, axis=-1)
+
+
+class Cost:
+    """U(e, u) = eᵀ Q e + uᵀ R u and P(e) = eᵀ S e, with e = x - r, for n states and m inputs."""
+
+    def __init__(self, settings: Settings, n: int, m: int) -> None:
+        self.Q = _weight("state_weight", settings.state_weight, n)
+        self.R = _weight("input_weight", settings.input_weight, m, definite=True)
+        self.S = _weight("terminal_weight", settings.terminal_weight or settings.state_weight, n)
+
+    def stage(self, error: Array, u: Array) -> Array:
+        return quadratic(error, self.Q) + quadratic(u, self.R)
+
+    def terminal(self, error: Array) -> Array:
+        return quadratic(error, self.S)

@@ -1,0 +1,49 @@
+"""Hard limits on the input and soft limits on the state."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .options import SettingError
+from .settings import Settings
+from .transitions import Array
+
+
+def per_signal(settings: object, name: str, size: int, unset: float) -> Array:
+    """A list setting as a vector of `size` values; a single value stands for them all."""
+    values = getattr(settings, name) or (unset,)
+    if len(values) not in (1, size):
+        raise SettingError(f"{name} has {len(values)} values; expected {size}, one for each signal")
+    return np.full(size, values, dtype=float)
+
+
+def _interval(settings: Settings, prefix: str, size: int) -> tuple[Array, Array]:
+    low = per_signal(settings, f"{prefix}_min", size, -np.inf)
+    high = per_signal(settings, f"{prefix}_max", size, np.inf)
+    for i in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
+        raise SettingError(
+            f"{prefix}_min[{i}] is {low[i]:g} and {prefix}_max[{i}] is {high[i]:g}: no value fits"
+        )
+    return low, high
+
+
+class Limits:
+    """The limits of `settings` for n states and m inputs, infinite where unset."""
+
+    def __init__(self, settings: Settings, n: int, m: int) -> None:
+        self.input_min, self.input_max = _interval(settings, "input", m)
+        self.state_min, self.state_max = _interval(settings, "state", n)
+        self.step_max = per_signal(settings, "input_step_max", m, np.inf)
+        self.on_input = bool(np.isfinite([self.input_min, self.input_max]).any())
+        self.on_step = bool(np.isfinite(self.step_max).any())
+        self.on_state = bool(np.isfinite([self.state_min, self.state_max]).any())
+
+    def clip(self, u: Array, previous: Array | None = None) -> Array:
+        """The nearest allowed input (..., m) after `previous`. Where the two conflict, min and max win."""
+        if self.on_step and previous is not None:
+            u = np.minimum(np.maximum(u, previous - self.step_max), previous + self.step_max)
+        return np.minimum(np.maximum(u, self.input_min), self.input_max)
+
+    def violation(self, x: Array) -> Array:
+        """How far each state (..., n) lies above (positive) or below (negative) its limits."""
+        return x - np.minimum(np.maximum(x, self.state_min), self.state_max)

@@ -1,0 +1,134 @@
+"""The controller's settings: the one table behind validation, the ROS parameters and the docs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .options import (
+    BASIS,
+    BOOLEAN,
+    BOUNDS,
+    INTEGER,
+    INTEGERS,
+    MATRIX,
+    NUMBER,
+    REQUIRED,
+    TEXT,
+    SettingError,
+    option,
+    options,
+    validate,
+)
+
+POOL_CAP = 2000  # the default pool holds the dataset up to this many transitions
+POOL_ROOM = 200  # and has this much room for what it learns online
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What to optimise, within which limits, and how. Lists are stored as tuples.
+
+    A single number stands for every state or input. Sizes are checked when a `Controller` meets its data.
+
+    >>> Settings(state_weight=[10, 10], input_weight=1).input_weight
+    (1.0,)
+    """
+
+    state_weight: Any = option(
+        REQUIRED, MATRIX, "Q: the diagonal, or the full matrix (nested, or flat row by row).", live=True
+    )
+    input_weight: Any = option(REQUIRED, MATRIX, "R: like Q, and positive definite.", live=True)
+    terminal_weight: Any = option(None, MATRIX, "S: like Q. Unset: Q.", live=True)
+    horizon: int = option(10, INTEGER, "N_p: ticks to plan ahead.", minimum=1, maximum=500)
+    method: str = option(
+        "resampled",
+        TEXT,
+        "Fit the critics on transitions redrawn from a regression of the pool, or directly on the pool.",
+        choices=("resampled", "direct"),
+    )
+    input_min: Any = option(None, BOUNDS, "Hard lower limit on each input.", live=True)
+    input_max: Any = option(None, BOUNDS, "Hard upper limit on each input.", live=True)
+    input_step_max: Any = option(
+        None,
+        BOUNDS,
+        "Hard limit on each input's change per tick.",
+        positive=True,
+        live=True,
+        method="resampled",
+    )
+    state_min: Any = option(None, BOUNDS, "Soft lower limit on each state.", live=True, method="resampled")
+    state_max: Any = option(None, BOUNDS, "Soft upper limit on each state.", live=True, method="resampled")
+    offset_free: bool = option(
+        False,
+        BOOLEAN,
+        "Reach the reference exactly under a constant load; R then weighs the input's distance from the "
+        "input that holds the reference.",
+        method="resampled",
+    )
+    history: int = option(
+        0,
+        INTEGER,
+        "Past samples of state and input added to the state: covers delay and unmeasured states.",
+        minimum=0,
+        method="resampled",
+    )
+    angles: tuple[int, ...] = option(
+        (), INTEGERS, "Indices, from 0, of the states that wrap at ±π.", minimum=0, method="resampled"
+    )
+    learn_online: bool = option(True, BOOLEAN, "Keep learning while in control; false is offline LPC.")
+    pool_size: int | None = option(
+        None,
+        INTEGER,
+        f"η: transitions kept. Unset: the dataset plus {POOL_ROOM}, up to {POOL_CAP}.",
+        minimum=2,
+        maximum=20000,
+    )
+    pool_policy: str = option(
+        "informative",
+        TEXT,
+        "Keep the transitions that add information, or the newest as the paper does, which loses control.",
+        choices=("informative", "fifo"),
+    )
+    critic_basis: Any = option(
+        None,
+        BASIS,
+        "φ: a degree, or monomials such as x1^2 and x1*u1. Unset: chosen from the data.",
+        minimum=2,
+        method="direct",
+    )
+    actor_basis: Any = option(
+        None,
+        BASIS,
+        "θ: like φ, over the states alone. Unset: chosen from the data.",
+        minimum=1,
+        method="direct",
+    )
+    actor_loss: str = option(
+        "q",
+        TEXT,
+        "The actor minimises the critic, or its square as the paper prints it.",
+        choices=("q", "q_squared"),
+        method="direct",
+    )
+    solver: str = option(
+        "ocp", TEXT, "The paper's optimiser, or gradient descent, its baseline.", choices=("ocp", "gradient")
+    )
+    convergence_weight: float = option(0.1, NUMBER, "R_d: larger takes smaller OCP steps.", positive=True)
+    learning_rate: float = option(0.05, NUMBER, "Step size of gradient descent.", positive=True)
+    max_iterations: int | None = option(
+        None, INTEGER, "M: iterations per fit. Unset: 100 for ocp, 10000 for gradient.", minimum=1
+    )
+    tolerance: float = option(1e-5, NUMBER, "γ: a fit stops at a step this small.", positive=True)
+    seed: int = option(0, INTEGER, "Seed of all randomness.", minimum=0)
+
+    def __post_init__(self) -> None:
+        validate(self)
+        for name, row in options(self).items():
+            if row.method not in (None, self.method) and getattr(self, name) != row.default:
+                raise SettingError(
+                    f"method {self.method!r} cannot honour {name}: remove it, or set method to {row.method!r}"
+                )
+        unused = "learning_rate" if self.solver == "ocp" else "convergence_weight"
+        if getattr(self, unused) != options(self)[unused].default:
+            raise SettingError(f"solver {self.solver!r} cannot honour {unused}: remove it, or change solver")

@@ -1,0 +1,130 @@
+"""The OCP optimiser of equations (9), (23) and (27), and gradient descent, the paper's baseline."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dsyev
+
+from .settings import Settings
+from .transitions import Array
+
+
+@dataclass(frozen=True)
+class Solution:
+    z: Array
+    iterations: int
+    converged: bool
+    trace: Array | None = None  # (iterations + 1, d): the start and every iterate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solver(ABC):
+    """Iterates z ← z - step until the step is at most γ (`tolerance`), or M (`max_iterations`) times."""
+
+    max_iterations: int = 100
+    tolerance: float = 1e-5
+
+    @abstractmethod
+    def step(self, i: int, gradient: Array, hessian: Array) -> Array:
+        """The step of iteration i, counted from 0."""
+
+    @abstractmethod
+    def remainder(self, curvature: Any, iterations: int) -> Any:
+        """The share of the first error left along an eigenvector of a constant Hessian."""
+
+    @abstractmethod
+    def unit(self, weakest: float, strongest: float) -> float:
+        """The curvature to scale to 1, so that the settings mean the same for a loss of any size."""
+
+    def minimise(
+        self, derivatives: Callable[[Array], tuple[Array, Array]], start: ArrayLike, trace: bool = False
+    ) -> Solution:
+        """Minimise the loss whose gradient (d,) and Hessian (d, d) at z are `derivatives(z)`."""
+        path = [np.array(start, dtype=float)]
+        size = np.inf
+        while len(path) <= self.max_iterations and size > self.tolerance:  # a NaN step ends it too
+            step = self.step(len(path) - 1, *derivatives(path[-1]))
+            path.append(path[-1] - step)
+            size = float(np.linalg.norm(step))
+        return Solution(path[-1], len(path) - 1, size <= self.tolerance, np.array(path) if trace else None)
+
+    def linear_map(self, hessian: Array) -> tuple[Array, int]:
+        """The matrix G that takes the gradient g of a quadratic loss to the solver's result, z - G g.
+
+        On a quadratic the iterations are linear in g and have the closed form of Theorem 1, so one map serves
+        every gradient. Also returns their number. The Hessian must be positive definite.
+        """
+        if len(hessian) == 1:
+            iterations = self._iterations(1.0)
+            return (1 - self.remainder(1.0, iterations)) / hessian, iterations
+        scale = hessian.diagonal() ** -0.5
+        curvature, axes, _ = dsyev(hessian * scale * scale[:, None])
+        curvature = np.maximum(curvature, 1e-14)
+        relative = curvature / self.unit(curvature[0], curvature[-1])
+        iterations = self._iterations(float(relative[0]))
+        axes *= scale[:, None]
+        return (axes * ((1 - self.remainder(relative, iterations)) / curvature)) @ axes.T, iterations
+
+    @functools.lru_cache(maxsize=16)  # noqa: B019 - a solver is a few numbers
+    def _iterations(self, curvature: float) -> int:
+        for i in range(1, self.max_iterations):
+            if (
+                not self.tolerance
+                < abs(self.remainder(curvature, i - 1) - self.remainder(curvature, i))
+                < 1e9
+            ):
+                return i
+        return self.max_iterations
+
+
+@dataclass(frozen=True, eq=False)
+class OCP(Solver):
+    """The paper's optimiser. R_d (`convergence_weight`) is a positive number or positive definite matrix."""
+
+    convergence_weight: Any = 0.1
+
+    def step(self, i: int, gradient: Array, hessian: Array) -> Array:
+        """Equation (23): ĝ_0 = α L', ĝ_i = α L' + β ĝ_i-1, with α = (R_d + L'')⁻¹ and β = α R_d."""
+        r_d = np.dot(self.convergence_weight, np.eye(len(gradient)))
+        alpha = np.linalg.inv(r_d + hessian)
+        beta = alpha @ r_d
+        step = first = alpha @ gradient
+        for _ in range(i):
+            step = first + beta @ step
+        return step
+
+    def remainder(self, curvature: Any, iterations: int) -> Any:
+        """Theorem 1: iteration i multiplies the error by β^(i + 1)."""
+        beta = self.convergence_weight / (self.convergence_weight + curvature)
+        return beta ** (iterations * (iterations + 1) // 2)
+
+    def unit(self, weakest: float, strongest: float) -> float:
+        return weakest
+
+
+@dataclass(frozen=True, eq=False)
+class GradientDescent(Solver):
+    learning_rate: float = 0.05
+
+    def step(self, i: int, gradient: Array, hessian: Array) -> Array:
+        return self.learning_rate * gradient
+
+    def remainder(self, curvature: Any, iterations: int) -> Any:
+        return (1 - self.learning_rate * curvature) ** iterations
+
+    def unit(self, weakest: float, strongest: float) -> float:
+        return strongest
+
+
+def make_solver(settings: Settings) -> Solver:
+    limit, tolerance = settings.max_iterations, settings.tolerance
+    if settings.solver == "ocp":
+        return OCP(settings.convergence_weight, max_iterations=limit or 100, tolerance=tolerance)
+    return GradientDescent(settings.learning_rate, max_iterations=limit or 10000, tolerance=tolerance)
