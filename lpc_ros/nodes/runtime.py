@@ -10,7 +10,6 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
-from threadpoolctl import threadpool_limits
 
 SIGNAL_LATENCY = 0.05  # s; Python runs a signal handler only once the executor wakes
 
@@ -34,7 +33,6 @@ def run(create: Callable[[], Node]) -> int:
     signalled: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signalled.append(received))
-    threadpool_limits(1)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = create()
