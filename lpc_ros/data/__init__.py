@@ -1,0 +1,1 @@
+"""Bags, tables and saved pools, turned into transitions."""
