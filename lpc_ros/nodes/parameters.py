@@ -1,0 +1,127 @@
+"""The parameters of lpc_controller beside the controller's own `Settings`. Needs no ROS."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from lpc_ros.control.options import (
+    BOOLEAN,
+    BOUNDS,
+    INTEGER,
+    INTEGERS,
+    NUMBER,
+    NUMBERS,
+    TEXT,
+    TEXTS,
+    SettingError,
+    nearest,
+    option,
+    options,
+    validate,
+)
+from lpc_ros.control.settings import Settings
+from lpc_ros.data.signals import Signal, SignalError
+
+Table = TypeVar("Table")
+TYPO_SIMILARITY = 0.8  # less alike than this, a name may be another node's, from a shared /** section
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """How the controller meets the plant: topics, timing, data and safety."""
+
+    dt: float = option(0.1, NUMBER, "Control period in seconds.", minimum=0.001)
+    state: tuple[str, ...] = option(("state:data",), TEXTS, "Signals that make up the state, in order.")
+    reference: tuple[str, ...] = option(
+        ("reference:data",), TEXTS, "Signals that carry a setpoint or a preview, or a JointTrajectory topic."
+    )
+    command: tuple[str, ...] = option(("command:data",), TEXTS, "Signals that receive the inputs, in order.")
+    command_type: str = option("std_msgs/msg/Float64MultiArray", TEXT, "Message type of the command topics.")
+    setpoint: Any = option(
+        None, NUMBERS, "The reference until one arrives. Unset: the origin, but see hardware.", live=True
+    )
+    autostart: bool = option(True, BOOLEAN, "Configure and activate at start.")
+    hardware: bool = option(
+        False,
+        BOOLEAN,
+        "Configure at start, demand input limits, and with no setpoint hold the state found at activation.",
+    )
+    dataset: tuple[str, ...] = option((), TEXTS, "Bags, CSV files or .npz files to learn from.")
+    dataset_state: Any = option(None, TEXTS, "The state's signals or columns in the dataset. Unset: state.")
+    dataset_command: Any = option(None, TEXTS, "The same for the inputs. Unset: command.")
+    dataset_time: str | None = option(None, TEXT, "The time column of a CSV dataset. Unset: guessed.")
+    explore_amplitude: Any = option(
+        None,
+        NUMBERS,
+        "Without usable data, move each input by up to this much to gather some. Unset: never explore.",
+        positive=True,
+    )
+    explore_duration: float = option(60.0, NUMBER, "Seconds after which exploring gives up.", positive=True)
+    shadow: bool = option(False, BOOLEAN, "Publish no commands; learn from those of another publisher.")
+    pool_file: str | None = option(None, TEXT, "The .npz file in which the pool is saved. Unset: none.")
+    pool_save_period: float = option(60.0, NUMBER, "Seconds between saves; 0 for none.", minimum=0)
+    safe_command: Any = option(
+        None, NUMBERS, "Sent when control stops. Unset: zeros, clipped to the input limits.", live=True
+    )
+    safe_hold: tuple[int, ...] = option(
+        (),
+        INTEGERS,
+        "For position commands: for each input, the index of the state to hold when control stops.",
+        minimum=0,
+    )
+    state_timeout: float | None = option(
+        None, NUMBER, "Seconds without a usable state before the safe command. Unset: 3 dt.", positive=True
+    )
+    trip_min: Any = option(None, BOUNDS, "A state below this stops control until reactivation.", live=True)
+    trip_max: Any = option(None, BOUNDS, "A state above this does the same.", live=True)
+    max_failures: int = option(3, INTEGER, "Failed solves in a row that do the same.", minimum=1)
+
+    def __post_init__(self) -> None:
+        validate(self)
+        for name in ("state", "reference", "command"):
+            try:
+                self.signals(name)
+            except SignalError as error:
+                raise SettingError(f"{name}: {error}") from None
+        if self.timeout <= self.dt:
+            raise SettingError(f"state_timeout is {self.timeout:g} s; it must exceed dt, {self.dt:g} s")
+        if self.safe_hold and self.safe_command:
+            raise SettingError("safe_hold and safe_command are both set; keep one of them")
+        if self.shadow and self.explore_amplitude:
+            raise SettingError("a shadow controller cannot explore: remove explore_amplitude or shadow")
+        if self.pool_file and not self.pool_file.endswith(".npz"):
+            raise SettingError(f"pool_file is {self.pool_file!r}; its name must end in .npz")
+
+    @property
+    def timeout(self) -> float:
+        return self.state_timeout or 3 * self.dt
+
+    def signals(self, name: str) -> list[Signal]:
+        """The parameter `state`, `reference` or `command`, parsed."""
+        return [Signal.parse(text) for text in getattr(self, name)]
+
+
+def build(table: type[Table], values: Mapping[str, Any]) -> Table:
+    """Fill `table` from parameter values. Empty text, which is what an unused launch argument gives, is unset."""
+    found = {name: values.get(name) for name in options(table)}
+    return table(**{name: None if value in ("", [""]) else value for name, value in found.items()})
+
+
+def check_names(names: Iterable[str], *tables: type) -> list[str]:
+    """Refuse names that look like misspelt rows of `tables`, and return a warning for each other stranger."""
+    known = [name for table in tables for name in options(table)] + ["use_sim_time"]
+    strangers = [name for name in names if name not in known]
+    complaints = {name: f"unknown parameter {name!r}{nearest(name, known)}" for name in strangers}
+    typos = [name for name in strangers if difflib.get_close_matches(name, known, cutoff=TYPO_SIMILARITY)]
+    if typos:
+        raise SettingError(" ".join(complaints[name] for name in typos))
+    return list(complaints.values())
+
+
+def split(values: Mapping[str, Any]) -> tuple[NodeSettings, Settings]:
+    """Validate the `ros__parameters` of lpc_controller."""
+    check_names(values, NodeSettings, Settings)
+    return build(NodeSettings, values), build(Settings, values)
