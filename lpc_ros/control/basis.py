@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -19,6 +20,46 @@ def monomials(variables: Iterable[int], degree: int) -> list[Monomial]:
     [(0, 0), (0, 1), (1, 1)]
     """
     return list(itertools.combinations_with_replacement(variables, degree))
+
+
+def parse_monomial(text: str, names: Sequence[str]) -> Monomial:
+    """Read a product of powers of the variables `names`, or '1'.
+
+    >>> parse_monomial("x1^2*u1", ["x1", "x2", "u1"])
+    (0, 0, 2)
+    """
+    term: list[int] = []
+    factors = re.sub(r"\s*(\^|\*\*)\s*", "^", text).replace("*", " ").split()
+    for factor in [] if factors == ["1"] else factors or [""]:
+        match = re.fullmatch(r"(\w+)(?:\^(\d\d?))?", factor)
+        if not match or match[1] not in names:
+            raise ValueError(f"{text!r} is not a product of {', '.join(names)}, such as '{names[0]}^2'")
+        term += [names.index(match[1])] * int(match[2] or 1)
+    return tuple(sorted(term))
+
+
+def format_monomial(term: Monomial, names: Sequence[str]) -> str:
+    """The inverse of `parse_monomial`.
+
+    >>> format_monomial((0, 0, 2), ["x1", "x2", "u1"])
+    'x1^2*u1'
+    """
+    powers = {names[variable]: term.count(variable) for variable in term}
+    return "*".join(name + f"^{power}" * (power > 1) for name, power in powers.items()) or "1"
+
+
+def differentiate(term: Monomial, variables: Iterable[int]) -> tuple[int, Monomial]:
+    """The derivative by each of `variables` in turn, as a coefficient and a monomial.
+
+    >>> differentiate((0, 2, 2), [2])
+    (2, (0, 2))
+    """
+    coefficient, factors = 1, list(term)
+    for variable in variables:
+        coefficient *= factors.count(variable)
+        if coefficient:
+            factors.remove(variable)
+    return coefficient, tuple(factors)
 
 
 class Basis:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.lapack import dsyev
+from scipy.linalg.lapack import dgesv, dsyev
 
 from .settings import Settings
 from .transitions import Array
@@ -32,8 +34,8 @@ class Solver(ABC):
     tolerance: float = 1e-5
 
     @abstractmethod
-    def step(self, i: int, gradient: Array, hessian: Array) -> Array:
-        """The step of iteration i, counted from 0."""
+    def gains(self, hessian: Array) -> Iterator[Array]:
+        """For iterations 0, 1, 2, ...: the matrix that takes the gradient to the step."""
 
     @abstractmethod
     def remainder(self, curvature: Any, iterations: int) -> Any:
@@ -44,22 +46,39 @@ class Solver(ABC):
         """The curvature to scale to 1, so that the settings mean the same for a loss of any size."""
 
     def minimise(
-        self, derivatives: Callable[[Array], tuple[Array, Array]], start: ArrayLike, trace: bool = False
+        self,
+        gradient: Callable[[Array], Array],
+        hessian: Callable[[Array], Array] | Array,
+        start: ArrayLike,
+        trace: bool = False,
     ) -> Solution:
-        """Minimise the loss whose gradient (d,) and Hessian (d, d) at z are `derivatives(z)`."""
-        path = [np.array(start, dtype=float)]
-        size = np.inf
-        while len(path) <= self.max_iterations and size > self.tolerance:  # a NaN step ends it too
-            step = self.step(len(path) - 1, *derivatives(path[-1]))
-            path.append(path[-1] - step)
-            size = float(np.linalg.norm(step))
-        return Solution(path[-1], len(path) - 1, size <= self.tolerance, np.array(path) if trace else None)
+        """Minimise the loss with this gradient (d,) and Hessian (d, d). A constant Hessian is factored once.
+
+        >>> OCP(0.1).minimise(lambda z: 2 * (z - 3), np.array([[2.0]]), [0.0]).z.round(6).tolist()
+        [3.0]
+        """
+        z = np.array(start, dtype=float)
+        if callable(hessian):
+            gains: Iterator[Array] = (
+                next(itertools.islice(self.gains(hessian(z)), i, None)) for i in itertools.count()
+            )
+        else:
+            gains = self.gains(hessian)
+        path, size = [z], math.inf
+        for gain in itertools.islice(gains, self.max_iterations):
+            step = gain.dot(gradient(z))
+            z = z - step
+            path.append(z)
+            size = math.sqrt(step.dot(step))
+            if not self.tolerance < size < math.inf:
+                break
+        return Solution(z, len(path) - 1, size <= self.tolerance, np.array(path) if trace else None)
 
     def linear_map(self, hessian: Array) -> tuple[Array, int]:
         """The matrix G that takes the gradient g of a quadratic loss to the solver's result, z - G g.
 
         On a quadratic the iterations are linear in g and have the closed form of Theorem 1, so one map serves
-        every gradient. Also returns their number. The Hessian must be positive definite.
+        every gradient. Also returns their number. The Hessian must be positive definite, and R_d a number.
         """
         if len(hessian) == 1:
             iterations = self._iterations(1.0)
@@ -90,15 +109,25 @@ class OCP(Solver):
 
     convergence_weight: Any = 0.1
 
-    def step(self, i: int, gradient: Array, hessian: Array) -> Array:
+    def __post_init__(self) -> None:
+        r_d = np.array(self.convergence_weight, dtype=float, ndmin=2)
+        if not (np.array_equal(r_d, r_d.T) and np.isfinite(r_d).all() and np.linalg.eigvalsh(r_d)[0] > 0):
+            raise ValueError(
+                f"convergence_weight is {self.convergence_weight!r}; "
+                "expected a positive number or a symmetric positive definite matrix"
+            )
+
+    def gains(self, hessian: Array) -> Iterator[Array]:
         """Equation (23): ĝ_0 = α L', ĝ_i = α L' + β ĝ_i-1, with α = (R_d + L'')⁻¹ and β = α R_d."""
-        r_d = np.dot(self.convergence_weight, np.eye(len(gradient)))
-        alpha = np.linalg.inv(r_d + hessian)
-        beta = alpha @ r_d
-        step = first = alpha @ gradient
-        for _ in range(i):
-            step = first + beta @ step
-        return step
+        identity = np.eye(len(hessian))
+        r_d = identity.dot(self.convergence_weight)
+        *_, alpha, singular = dgesv(r_d + hessian, identity)
+        if singular:
+            raise ZeroDivisionError("the Hessian's negative curvature cancels R_d; raise convergence_weight")
+        gain, beta = alpha, alpha.dot(r_d)
+        while True:
+            yield gain
+            gain = alpha + beta.dot(gain)
 
     def remainder(self, curvature: Any, iterations: int) -> Any:
         """Theorem 1: iteration i multiplies the error by β^(i + 1)."""
@@ -111,10 +140,12 @@ class OCP(Solver):
 
 @dataclass(frozen=True, eq=False)
 class GradientDescent(Solver):
+    """Steps of `learning_rate` times the gradient."""
+
     learning_rate: float = 0.05
 
-    def step(self, i: int, gradient: Array, hessian: Array) -> Array:
-        return self.learning_rate * gradient
+    def gains(self, hessian: Array) -> Iterator[Array]:
+        return itertools.repeat(self.learning_rate * np.eye(len(hessian)))
 
     def remainder(self, curvature: Any, iterations: int) -> Any:
         return (1 - self.learning_rate * curvature) ** iterations

@@ -1,0 +1,174 @@
+"""What `method: direct` chooses from its first data: units, bases, and how far a fit is trusted."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .basis import Basis, Monomial, format_monomial, monomials, parse_monomial
+from .options import SettingError
+from .settings import Settings
+from .transitions import Array, DataError
+
+TERMS_MAX = 500  # a fit costs the cube of this
+CUBIC_TERMS_MAX = 120  # beyond this a cubic critic is too slow to be chosen unasked
+SAMPLES_PER_CUBIC_TERM = 5
+
+
+@dataclass(frozen=True)
+class Bases:
+    critic: list[Monomial]  # φ, over z = (x, u)
+    actor: list[Monomial]  # θ, over x
+
+
+@dataclass(frozen=True)
+class Design:
+    """The fits work on z = ((x, u) - centre) / spread."""
+
+    centre: Array  # (n + m,)
+    spread: Array  # (n + m,)
+    tracking: Bases
+    regulating: Bases  # for a reference at the origin
+    width: float  # of the sample weights, in units of z; infinite weighs all samples alike
+    input_range: tuple[Array, Array]  # the inputs that the data vouches for
+
+
+def variable_names(n: int, m: int) -> list[str]:
+    return [f"x{i + 1}" for i in range(n)] + [f"u{i + 1}" for i in range(m)]
+
+
+def _polynomial(name: str, n: int, m: int, degree: int) -> list[Monomial]:
+    """Every monomial up to `degree` that is at most quadratic in u, as a cubic in u has no minimum."""
+    if math.comb(n + degree, n) > TERMS_MAX:
+        raise SettingError(f"{name} of degree {degree} in {n} states has over {TERMS_MAX} terms: lower it")
+    return [
+        in_x + in_u
+        for total in range(degree + 1)
+        for power in range(min(total, 2) + 1)
+        for in_x in monomials(range(n), total - power)
+        for in_u in monomials(range(n, n + m), power)
+    ]
+
+
+def _listed(name: str, given: Any, n: int, m: int) -> list[Monomial]:
+    """The monomials that the user wrote, as text or as rows of exponents."""
+    terms = []
+    for entry in given:
+        if isinstance(entry, str):
+            try:
+                terms.append(parse_monomial(entry, variable_names(n, m)))
+            except ValueError as error:
+                raise SettingError(f"{name}: {error}") from None
+        elif len(entry) == n + m and 0 <= min(entry) <= max(entry) < 100:
+            terms.append(tuple(variable for variable, power in enumerate(entry) for _ in range(power)))
+        else:
+            raise SettingError(f"{name} has the row {list(entry)}; expected {n + m} exponents from 0 to 99")
+    return list(dict.fromkeys(terms))
+
+
+def _terms(name: str, given: Any, n: int, m: int, at_rest: bool) -> tuple[list[Monomial], list[Monomial]]:
+    """A basis for regulating and one for tracking, from a degree or a list. The actor's has m = 0."""
+    lowest = 2 if m else 1  # a cost-to-go is flat at its minimum, and a policy zero
+    if isinstance(given, int):
+        tracking = _polynomial(name, n, m, given)
+        regulating = [term for term in tracking if len(term) >= lowest or not at_rest]
+    else:
+        regulating = _listed(name, given, n, m)
+        tracking = list(dict.fromkeys(regulating + _polynomial(name, n, m, lowest - 1)))
+    if len(tracking) > TERMS_MAX:
+        raise SettingError(f"{name} has {len(tracking)} terms, over the limit of {TERMS_MAX}: use fewer")
+    for i in range(n, n + m):
+        if not any(i in term for term in regulating):
+            raise SettingError(f"{name} has no term in u{i - n + 1}, so the actor cannot learn its effect")
+    return regulating, tracking
+
+
+def _regress(terms: list[Monomial], z: Array, target: Array) -> tuple[Array, Array]:
+    """Least-squares coefficients (terms, n), and the standard error left in each target (n,)."""
+    features = Basis(terms)(z).T
+    coefficients = np.linalg.lstsq(features, target.T, rcond=1e-10)[0]
+    squares = np.sum((features @ coefficients - target.T) ** 2, axis=0)
+    return coefficients, np.sqrt(squares / max(len(features) - len(terms), 1))
+
+
+def _hidden_inputs(terms: list[Monomial], z: Array, n: int) -> list[Monomial]:
+    """The terms in u alone that these samples cannot tell from the other terms."""
+    features = Basis(terms)(z)
+    features /= np.linalg.norm(features, axis=1, keepdims=True) + 1e-300
+    strength, axes = np.linalg.eigh(features @ features.T)
+    hidden = np.linalg.norm(axes[:, strength < 1e-13], axis=1) > 0.1
+    return [term for term, lost in zip(terms, hidden, strict=True) if lost and term and term[0] >= n]
+
+
+def _choose_degree(z: Array, z_next: Array) -> int:
+    """3 where there are samples to spare and they show that the plant is not linear; otherwise 2."""
+    n, m = len(z_next), len(z) - len(z_next)
+    if math.comb(n + 3, n) > CUBIC_TERMS_MAX:
+        return 2
+    linear, cubic = (_polynomial("critic_basis", n, m, degree) for degree in (1, 3))
+    if len(cubic) > min(CUBIC_TERMS_MAX, z.shape[1] / SAMPLES_PER_CUBIC_TERM) or _hidden_inputs(cubic, z, n):
+        return 2
+    curved = _regress(linear, z, z_next)[1] > 2 * _regress(cubic, z, z_next)[1] + 1e-9
+    return 3 if curved.any() else 2
+
+
+def _rests_at_origin(z: Array, z_next: Array, degree: int) -> bool:
+    """Whether the samples agree with the paper's assumption f(0, 0) = 0."""
+    terms = _polynomial("critic_basis", len(z_next), len(z) - len(z_next), degree)
+    coefficients, error = _regress(
+        [term for term in terms if len(term) < 2 or len(terms) < z.shape[1] - 5], z, z_next
+    )
+    return bool(np.all(np.abs(coefficients[0]) <= 2 * error + 1e-9))
+
+
+def _input_reach(z: Array, z_next: Array) -> Array:
+    """How many times its recorded range each input may span: more, the more nearly linear the plant."""
+    n = len(z_next)
+    coefficients, error = _regress([(), *monomials(range(len(z)), 1)], z, z_next)
+    effect = np.linalg.norm(coefficients[1 + n :], axis=1)
+    return np.maximum(1.0, effect / (np.linalg.norm(error) + 1e-12))
+
+
+def require_samples(terms: list[Monomial], samples: int) -> None:
+    if samples < len(terms):
+        raise DataError(
+            f"too little data: {samples} transitions for a critic_basis of {len(terms)} terms; "
+            "record more, use fewer terms, or set method to 'resampled'"
+        )
+
+
+def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Design:
+    """The design for these transitions, honouring any bases in `settings`."""
+    (samples, n), m = x.shape, u.shape[1]
+    signals = np.hstack([x, u])
+    low, high, spread = signals.min(axis=0), signals.max(axis=0), signals.std(axis=0)
+    covers_origin = bool(np.all((low <= 0) & (high >= 0)))
+    # A listed monomial means a product of the signals as they are, so those cannot be centred.
+    listed = isinstance(settings.critic_basis, tuple) or isinstance(settings.actor_basis, tuple)
+    centre = np.zeros(n + m) if covers_origin or listed else signals.mean(axis=0)
+    z, z_next = ((signals - centre) / spread).T, ((x_next - centre[:n]) / spread[:n]).T
+
+    degree = _choose_degree(z, z_next)
+    at_rest = covers_origin and _rests_at_origin(z, z_next, degree)
+    critics = _terms("critic_basis", settings.critic_basis or degree, n, m, at_rest)
+    actor_degree = max(1, max(map(len, critics[0])) - 1)
+    actors = _terms("actor_basis", settings.actor_basis or actor_degree, n, 0, at_rest)
+    regulating, tracking = map(Bases, critics, actors)
+    require_samples(regulating.critic, samples)
+    if hidden := _hidden_inputs(
+        tracking.critic if samples > len(tracking.critic) else regulating.critic, z, n
+    ):
+        names = ", ".join(format_monomial(term, variable_names(n, m)) for term in hidden)
+        raise DataError(
+            f"the data cannot tell {names} from the other terms of critic_basis: "
+            "record inputs at three or more levels, or set method to 'resampled'"
+        )
+
+    # The weights must leave a few samples for each term: the scarcer they are, the wider.
+    scarcity = min(len(regulating.critic) / samples, 0.99)
+    width = math.sqrt(2.5 * n * scarcity ** (3 / (n + m)) / (1 - scarcity))
+    middle, reach = (low + high)[n:] / 2, (high - low)[n:] / 2 * _input_reach(z, z_next)
+    return Design(centre, spread, tracking, regulating, width, (middle - reach, middle + reach))
