@@ -1,0 +1,30 @@
+"""What bags, tables and pool files have in common: how they list themselves, and how large they may be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+MAX_SAMPLES = 50_000_000  # numbers in the chosen signals of one file: 14 signals at 100 Hz for ten hours
+MAX_TABLE_BYTES = 500_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A topic of a bag, a column of a table or an array of a pool."""
+
+    name: str
+    type: str
+    count: int
+    rate: float | None  # Hz
+    signals: tuple[str, ...]
+    note: str = ""
+
+
+def suggest(wanted: str, present: Iterable[str]) -> str:
+    """The end of a sentence about something missing: the nearest name, and what there is."""
+    names = list(present)
+    nearest = "".join(f" (did you mean {name}?)" for name in get_close_matches(wanted, names, 1, 0.75))
+    more = f" and {len(names) - 40} more" if len(names) > 40 else ""
+    return f"{nearest}; it has {', '.join(names[:40]) or 'nothing else'}{more}."

@@ -1,0 +1,126 @@
+"""`load_dataset`: from any supported files to transitions."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lpc_ros.control.transitions import DataError, Transitions
+from lpc_ros.data.align import align, natural_dt
+from lpc_ros.data.pool_file import PoolFile, is_pool, read_pool
+
+if TYPE_CHECKING:
+    from lpc_ros.data.bags import Bag
+
+PathLike = str | os.PathLike[str]
+Signals = str | Sequence[str] | None
+
+DEFAULT_STATE, DEFAULT_COMMAND = ("state:data",), ("command:data",)
+
+
+class DataWarning(UserWarning):
+    """A file was damaged or incomplete, and what could be read of it was used."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    transitions: Transitions
+    dropped: Counter[str]  # transitions lost, by reason
+    warnings: list[str]
+    dt: float | None
+
+
+def load_dataset(
+    path: PathLike | Sequence[PathLike],
+    dt: float | None = None,
+    state: Signals = None,
+    command: Signals = None,
+    time: str | None = None,
+) -> Transitions:
+    """The transitions in one or several bags, tables or `.npz` files.
+
+    `state` and `command` are signals (``TOPIC:FIELD``) for a bag and columns for a table, whose `time` column
+    is guessed unless named. Without `dt`, the state's own period is used. A saved pool must match whichever
+    of them are given. Raises DataError if nothing can be used, and warns (DataWarning) of damage.
+    """
+    dataset = read_dataset(path, dt, state, command, time)
+    for warning in dataset.warnings:
+        warnings.warn(warning, DataWarning, stacklevel=2)
+    return dataset.transitions
+
+
+def read_dataset(
+    path: PathLike | Sequence[PathLike],
+    dt: float | None = None,
+    state: Signals = None,
+    command: Signals = None,
+    time: str | None = None,
+    progress: bool = False,
+) -> Dataset:
+    """`load_dataset`, with an account of what was lost. `progress` shows a bar during long reads."""
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise DataError("the list of dataset files is empty")
+    if dt is not None and not (isinstance(dt, Real) and 0 < dt < math.inf):
+        raise DataError(f"dt is {dt!r}; expected a positive number of seconds")
+    states, commands = _as_list(state), _as_list(command)
+    parts, notes, dropped = [], [], Counter[str]()
+    for each in paths:
+        file = open_file(each, time, progress)
+        if isinstance(file, PoolFile):
+            file.check(dt, states, commands)
+            data, lost, dt = file.transitions, Counter(not_finite=file.not_finite), dt or file.dt
+        else:
+            series = file.series(states or DEFAULT_STATE, commands or DEFAULT_COMMAND)
+            try:
+                dt = dt or natural_dt(series[0])
+                alignment = align(*series, dt)
+            except DataError as error:
+                raise DataError(" ".join([*file.warnings, f"{file.path}: {error}"])) from None
+            data, lost = alignment.transitions, alignment.dropped
+            notes += [f"{file.path}: {warning}" for warning in file.warnings]
+        if not len(data):
+            notes.append(f"{file.path} gives no transitions: {describe_losses(lost) or 'it is too short'}.")
+        parts.append(data)
+        dropped += lost
+    if not any(map(len, parts)):
+        raise DataError(" ".join(notes))
+    return Dataset(Transitions.concatenate(parts), dropped, notes, dt)
+
+
+def open_file(path: PathLike, time: str | None = None, progress: bool = False) -> Bag | PoolFile:
+    """The reader for a path, chosen by what is in it."""
+    from lpc_ros.data.bags import Bag, is_bag  # rosbags is slow to import
+
+    file = Path(path).expanduser()
+    if not str(path) or not file.exists():
+        raise DataError(f"the dataset {str(path)!r} does not exist (looked for {file.absolute()})")
+    if not (file.is_file() or file.is_dir()):
+        raise DataError(f"the dataset {file} is a pipe or a device; save it as a file first")
+    if is_bag(file):
+        return Bag(file, progress)
+    return read_pool(file)
+
+
+def describe_losses(dropped: Counter[str]) -> str:
+    words = {
+        "gap": "in gaps in the state",
+        "no_command": "with no command in force",
+        "not_finite": "with a NaN or a missing value",
+        "spike": "at sensor spikes",
+        "clock_jump": "at clock jumps",
+    }
+    return ", ".join(f"{count:,} {words[reason]}" for reason, count in dropped.most_common() if count)
+
+
+def _as_list(signals: Signals) -> list[str]:
+    if signals is None:
+        return []
+    return [signals] if isinstance(signals, str) else [str(signal) for signal in signals]

@@ -1,0 +1,65 @@
+"""Decodes the messages of a bag, by the bag's own type definitions where it has them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from rosbags.serde import SerdeError
+from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_from_msg, get_typestore
+
+from lpc_ros.control.transitions import DataError
+from lpc_ros.data.storage import ZSTD, Channel, zstd
+
+_IDL_SECTION = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
+
+
+@lru_cache(maxsize=256)
+def decoder(channel: Channel) -> Callable[[bytes], Any]:
+    """A function from payload to message, or to None for a corrupt one. DataError if there can be none."""
+    if channel.serialisation not in ("cdr", "ros1"):
+        raise DataError(
+            f"{channel.topic} is serialised as {channel.serialisation!r}, and only 'cdr' can be read; "
+            "convert the bag with `ros2 bag convert`"
+        )
+    name = re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", channel.type)  # old bags leave out the middle
+    stores = [store for store in _stores(channel, name) if name in store.fielddefs]
+    if not stores:
+        raise DataError(
+            f"{channel.topic} has the type {channel.type}, which the bag does not define and which is not a "
+            "standard one; convert the bag to mcap with `ros2 bag convert` where that type is installed"
+        )
+    readers = [s.deserialize_cdr if channel.serialisation == "cdr" else s.deserialize_ros1 for s in stores]
+
+    def decode(payload: bytes) -> Any:
+        for read in readers:
+            try:
+                # No CDR header looks like the start of a compressed message.
+                return read(zstd.decompress(payload) if payload[:4] == ZSTD else payload, name)
+            except (SerdeError, zstd.ZstdError, LookupError, AssertionError):
+                continue
+        return None
+
+    return decode
+
+
+def _stores(channel: Channel, name: str) -> list[Any]:
+    """The type stores to try: the bag's own, else the standard types of a new and of an old distribution."""
+    if channel.definition.strip():
+        store = get_typestore(Stores.EMPTY)
+        try:
+            if _IDL_SECTION.match(channel.definition) or re.search(r"^module ", channel.definition, re.M):
+                for section in filter(str.strip, _IDL_SECTION.split(channel.definition)):
+                    store.register(get_types_from_idl(section))
+            else:
+                store.register(get_types_from_msg(channel.definition, name))
+            store.get_msgdef(name)
+            return [store]
+        except (TypesysError, LookupError):
+            pass  # an incomplete definition of a standard type does no harm
+    return [_standard(Stores.ROS2_KILTED), _standard(Stores.ROS2_HUMBLE)]
+
+
+_standard = lru_cache(get_typestore)

@@ -1,0 +1,157 @@
+"""Transitions in an `.npz` file: the controller's saved pool, or arrays `x`, `u` and `x_next` from anywhere."""
+
+from __future__ import annotations
+
+import glob
+import math
+import os
+import tempfile
+import time
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lpc_ros.control.transitions import DataError, Transitions
+from lpc_ros.data.contents import MAX_SAMPLES, Source, suggest
+
+VERSION = 1
+_ABANDONED = 600.0  # s after which an unfinished save is taken to be a killed one
+
+
+def save_pool(
+    path: str | os.PathLike[str], data: Transitions, dt: float, state: Sequence[str], command: Sequence[str]
+) -> None:
+    """Replace `path` in one step, so that a crash or a power failure leaves the old pool or the new."""
+    target = Path(path).expanduser().resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for leftover in target.parent.glob(f".{glob.escape(target.name)}.*.saving"):
+        if time.time() - leftover.stat().st_mtime > _ABANDONED:
+            leftover.unlink(missing_ok=True)
+    handle, draft = tempfile.mkstemp(".saving", f".{target.name}.", target.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            os.fchmod(handle, target.stat().st_mode & 0o777 if target.exists() else 0o644)
+            np.savez(
+                file,
+                version=VERSION,
+                dt=float(dt),
+                state=np.array(state, str),
+                command=np.array(command, str),
+                x=data.x,
+                u=data.u,
+                x_next=data.x_next,
+                follows=data.follows,
+                state_names=np.array(data.state_names, str),
+                input_names=np.array(data.input_names, str),
+            )
+            file.flush()
+            os.fsync(handle)
+        os.replace(draft, target)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    folder = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def is_pool(path: Path) -> bool:
+    """By name, or by content: a pool may be saved under any name."""
+    if path.suffix.lower() == ".npz":
+        return True
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "x_next.npy" in archive.namelist()
+    except (zipfile.BadZipFile, IsADirectoryError):
+        return False
+
+
+@dataclass(frozen=True)
+class PoolFile:
+    """The contents of an `.npz`. Plain arrays have no `dt` and no signals."""
+
+    path: Path
+    transitions: Transitions
+    not_finite: int  # rows left out
+    dt: float | None
+    state: tuple[str, ...]
+    command: tuple[str, ...]
+
+    def check(self, dt: float | None, state: Sequence[str] | None, command: Sequence[str] | None) -> None:
+        """Refuse a pool that was learned at another period or from other signals."""
+        if dt is not None and self.dt is not None and not math.isclose(dt, self.dt, rel_tol=1e-6):
+            raise DataError(
+                f"{self.path} was saved at dt = {self.dt:g} s, not {dt:g} s; change dt or the dataset"
+            )
+        for kind, saved, names, given in (
+            ("state", self.state, self.transitions.state_names, state),
+            ("command", self.command, self.transitions.input_names, command),
+        ):
+            if saved and given and _plain(given) not in (_plain(saved), _plain(names)):
+                raise DataError(
+                    f"{self.path} was saved with the {kind} signals {list(saved)}, not {list(given)}; if they "
+                    f"are the same quantities, give the saved names (the node's dataset_{kind})"
+                )
+
+    def contents(self) -> list[Source]:
+        data, rate = self.transitions, 1 / self.dt if self.dt else None
+        return [
+            Source("x", "states", len(data), rate, self.state or data.state_names),
+            Source("u", "inputs", len(data), rate, self.command or data.input_names),
+        ]
+
+
+def read_pool(path: Path) -> PoolFile:
+    arrays = _read_arrays(path)
+    for name in ("x", "u", "x_next"):
+        if name not in arrays:
+            raise DataError(
+                f"{path} needs the arrays x, u and x_next but lacks {name}{suggest(name, arrays)}"
+            )
+    if arrays.get("version", np.array(VERSION)).tolist() != VERSION:
+        raise DataError(
+            f"{path} is a pool of version {arrays['version']}; this lpc_ros reads version {VERSION}"
+        )
+    try:
+        x, u, x_next = (arrays[name].astype(float, casting="same_kind") for name in ("x", "u", "x_next"))
+        state, command, state_names, input_names = (
+            tuple(map(str, np.atleast_1d(arrays.get(name, []))))
+            for name in ("state", "command", "state_names", "input_names")
+        )
+        data = Transitions(
+            *map(np.nan_to_num, (x, u, x_next)),
+            arrays.get("follows"),
+            state_names or None,
+            input_names or None,
+        )
+        dt = float(arrays["dt"].item()) if "dt" in arrays else None
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{path}: {error}") from None
+    finite = np.isfinite(np.column_stack([x, u, x_next])).all(axis=1)
+    return PoolFile(path, data[finite], int((~finite).sum()), dt, state, command)
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if (size := sum(entry.file_size for entry in archive.infolist())) <= 8 * MAX_SAMPLES:
+                return {
+                    name.removesuffix(".npy"): np.lib.format.read_array(
+                        archive.open(name), allow_pickle=False
+                    )
+                    for name in archive.namelist()
+                }
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, MemoryError) as error:
+        raise DataError(f"{path} is cut short, corrupt or not an .npz file ({error})") from None
+    except ValueError as error:
+        raise DataError(f"{path} must hold plain arrays, as numpy.savez writes them ({error})") from None
+    raise DataError(f"{path} unpacks to {size:,} bytes; the limit is {8 * MAX_SAMPLES:,}, so keep fewer rows")
+
+
+def _plain(signals: Sequence[str]) -> list[str]:
+    return [signal.replace(" ", "").lstrip("/") for signal in signals]
