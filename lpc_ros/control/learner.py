@@ -1,0 +1,92 @@
+"""Online learning: which measured transitions enter the pool, and what happens when the plant changes."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from .model import Model
+from .monitor import Monitor
+from .pool import Pool, Sample, most_telling
+from .settings import POOL_CAP, POOL_ROOM, Settings
+from .transitions import Array, Transitions
+
+BIAS_GAIN = 0.2  # per tick
+
+
+class Learner:
+    """Keeps the pool and its regression, and with `offset_free` the regression's current `bias`."""
+
+    def __init__(self, settings: Settings, data: Transitions) -> None:
+        self._settings, self._names = settings, data[:0]
+        m = data.u.shape[1]
+        z, x_next = data.windows(settings.history)
+        capacity = settings.pool_size or min(len(z) + POOL_ROOM, POOL_CAP)
+        if len(z) > capacity:
+            scaled = z / np.maximum(z.std(axis=0), 1e-300)
+            rows = most_telling(scaled, capacity, np.random.default_rng(settings.seed))
+            z, x_next = z[rows], x_next[rows]
+        self.model = Model(z, x_next, m, settings.angles)
+        self.pool = Pool(z, x_next, m, capacity, self.model.features.place)
+        self.bias = np.zeros(self.model.n)
+        self._half_range = self.model.features.half_range[m:]
+        self._monitor = Monitor(
+            settings.history, self.model.step_size, self._half_range, np.sqrt(self.model.base.noise)
+        )
+        self._since_change: Pool | None = None
+        self._latest: deque[Sample] = deque(maxlen=self._monitor.patience)
+
+    def learn(self, z: Array, x_next: Array) -> Array:
+        """Take in one measured window (1, d) and next state (1, n); returns the error of its prediction."""
+        error, variance = self.model.compare(z, x_next)
+        surprise = error - self.bias
+        if self._settings.offset_free:
+            reach = 2 * self.model.step_size  # bounds what one glitch can do
+            self.bias = self.bias + BIAS_GAIN * np.minimum(np.maximum(surprise, -reach), reach)
+        if not self._settings.learn_online:
+            return surprise
+
+        self._latest.append((z, x_next))
+        if self._settings.pool_policy == "fifo":
+            self._store(self.pool, self.pool.oldest_slot(), z, x_next)
+        elif self._monitor.lasting(error, variance):
+            self._give_way()
+        elif not self._monitor.suspect:
+            self._offer(z, x_next)
+        if self.model.improve() and self._since_change is not None:
+            self.pool.version += 1
+        return surprise
+
+    def transitions(self) -> Transitions:
+        """A copy of the pool, as the plant is now."""
+        pools = [self.pool] if self._since_change is None else [self.pool, self._since_change]
+        return self._names.from_windows(
+            np.concatenate([pool.z for pool in pools]), np.concatenate([pool.x_next for pool in pools])
+        )
+
+    def _offer(self, z: Array, x_next: Array) -> None:
+        # Samples that differ by little more than noise would teach the feedback law instead of the plant.
+        spacing = min(max(10 * (self._monitor.noise / self._half_range).max(), 0.02), 0.5)
+        pool = self.pool if self._since_change is None else self._since_change
+        slot = pool.informative_slot(z, spacing)
+        if slot is not None:
+            self._store(pool, slot, z, x_next)
+
+    def _store(self, pool: Pool, slot: int, z: Array, x_next: Array) -> None:
+        replaced = pool.put(slot, z, x_next)
+        if replaced is not None:
+            self.model.add(*replaced, sign=-1)
+        self.model.add(z, x_next)
+
+    def _give_way(self) -> None:
+        """Errors that last mean new territory if they began outside the data, and otherwise a changed plant."""
+        z, x_next = map(np.concatenate, zip(*self._latest, strict=True))
+        if not self.model.features.outside(z[0]):
+            self.model.start_change(z, x_next, self._monitor.noise)
+            self._since_change = Pool(z[:0], x_next[:0], self.model.m, POOL_ROOM, self.model.features.place)
+            self.pool.correction = self.model.correction
+            self.bias = np.zeros_like(self.bias)
+        for sample in reversed(self._latest):
+            self._offer(*sample)
+        self._monitor.settle()

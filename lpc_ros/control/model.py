@@ -1,0 +1,94 @@
+"""The regression of the next state on the pool: what `resampled` draws its transitions from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .cost import wrap
+from .features import Features
+from .regression import Regression
+from .transitions import Array
+
+DECAY = 0.1  # of the starting prior variance per degree
+KAPPA = (1.0, 3.0)
+ROUNDS = 40
+
+
+class Model:
+    """x⁺ - x = (W + ΔW) φ(z).
+
+    W is fitted on the pool. ΔW is zero until the plant changes, and is then fitted on what was measured
+    since, so no run of odd samples can spoil what the pool knows.
+    """
+
+    def __init__(self, z: Array, x_next: Array, m: int, angles: Sequence[int]) -> None:
+        self.n, self.m, self.angles = x_next.shape[1], m, list(angles)
+        self.history = z.shape[1] // (self.n + m) - 1
+        self.features = Features(z, self.n, m, angles)
+        steps = self.steps(z, x_next)
+        # The typical size of each state's step; a state that never steps borrows its own range.
+        self.step_size = np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6 * self.features.half_range[m:])
+        order = np.maximum(self.features.basis.degrees - 1, 0)
+        prior = np.outer(self.step_size**2, DECAY**order)
+        threshold = np.where(order, KAPPA[1] + order, KAPPA[0])
+        self.base = Regression(prior, 1e-2 * self.step_size**2, threshold)
+        self.base.least_noise = 1e-9 * self.step_size**2
+        self.base.add(self.features(z), steps.T)
+        self.base.fit(ROUNDS)
+        self.change: Regression | None = None
+        self._sum_weights()
+
+    def steps(self, z: Array, x_next: Array) -> Array:
+        """The regression's targets, x⁺ - x."""
+        return wrap(x_next - z[:, self.m : self.m + self.n], self.angles)
+
+    def predict(self, z: Array) -> Array:
+        """The next states (k, n) of windows (k, d). Angles are not wrapped."""
+        return self.features(z).T @ self._weights + z[:, self.m : self.m + self.n]
+
+    def compare(self, z: Array, x_next: Array) -> tuple[Array, Array]:
+        """The prediction error (n,) on one sample, and the variance that it was expected to have."""
+        features = self.features(z)[:, 0]
+        variance = (self.change or self.base).variance(features)
+        return self.steps(z, x_next)[0] - features @ self._weights, variance
+
+    def add(self, z: Array, x_next: Array, sign: int = 1) -> None:
+        """Learn samples, or with `sign` -1 unlearn them; `improve` then updates the weights."""
+        self.features.cover(z)
+        features, steps = self.features(z), self.steps(z, x_next).T
+        if self.change is None:
+            self.base.add(features, steps, sign)
+        else:
+            self.change.add(features, steps - self.base.weights @ features, sign)
+
+    def improve(self) -> bool:
+        improved = (self.change or self.base).improve()
+        if improved:
+            self._sum_weights()
+        return improved
+
+    def start_change(self, z: Array, x_next: Array, noise: Array) -> None:
+        """Start ΔW afresh, with a prior sized by how far these samples are from W's predictions."""
+        misses = self.steps(z, x_next) - self.features(z).T @ self.base.weights.T
+        size = np.sqrt(np.mean(misses**2, axis=0))[:, None]
+        # Most likely a load appeared, or effects that the plant already had grew or shrank.
+        spread = np.minimum(0.5 * np.abs(self.base.weights), 20 * size)
+        spread[:, :1] = 10 * size
+        least = np.maximum(noise**2, self.base.noise)
+        prior = spread**2 + size**2 * DECAY**self.features.basis.degrees
+        self.change = Regression(prior, np.maximum(least, 1e-2 * size[:, 0] ** 2))
+        self.change.least_noise = least
+        self._sum_weights()
+
+    def end_change(self) -> None:
+        self.change = None
+        self._sum_weights()
+
+    def correction(self, z: Array) -> Array:
+        """What the change adds to the next states of windows (k, d)."""
+        return self.features(z).T @ (self._weights - self.base.weights.T)
+
+    def _sum_weights(self) -> None:
+        self._weights = (self.base.weights + (self.change.weights if self.change else 0.0)).T.copy()

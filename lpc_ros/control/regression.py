@@ -1,0 +1,84 @@
+"""Bayesian linear regression that chooses its own features and noise level, a little at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from .transitions import Array
+
+WORK = 2e7  # features³ x outputs refitted by one call of `improve`
+NOISE_FLOOR = 1e-9  # of the targets' mean square; keeps the normal equations solvable on exact data
+
+
+class Regression:
+    """y = W φ + noise, with a Gaussian prior of variance `prior[output, feature]` on each weight.
+
+    Samples are added and removed in O(F²). Each refit of an output also takes one step of MacKay's evidence
+    iteration on its noise and, given `threshold`, on its priors: a feature then keeps its weight only while
+    its squared t-statistic exceeds `threshold[feature]`. So choosing the model never stalls a tick.
+    """
+
+    def __init__(self, prior: Array, noise: Array, threshold: Array | None = None) -> None:
+        outputs, size = prior.shape
+        self.prior, self.noise, self._threshold = prior.copy(), noise.copy(), threshold
+        self.least_noise = np.zeros(outputs)
+        self.weights = np.zeros((outputs, size))
+        self.count = 0
+        self._gram, self._moment = np.zeros((size, size)), np.zeros((outputs, size))
+        self._energy = np.zeros(outputs)
+        self._roots = np.zeros((outputs, size, size))  # rootᵀ root is the covariance of an output's weights
+        self._turn = self._pending = 0
+
+    def add(self, features: Array, targets: Array, sign: int = 1) -> None:
+        """Add the samples (F, k) and (outputs, k), or with `sign` -1 take them out again."""
+        self._gram += (sign * features) @ features.T
+        self._moment += (sign * targets) @ features.T
+        self._energy += sign * (targets**2).sum(axis=1)
+        self.count += sign * features.shape[1]
+        self._pending = 3 * len(self.weights)
+
+    def variance(self, features: Array) -> Array:
+        """Of each output's prediction at the features (F,), noise included."""
+        spread = self._roots @ features
+        return self.noise + np.add.reduce(spread * spread, axis=1)
+
+    def fit(self, rounds: int) -> None:
+        for output in list(range(len(self.weights))) * rounds:
+            self._refit(output)
+        self._pending = 0
+
+    def improve(self) -> bool:
+        """Do a bounded share of the refitting that new samples call for; false if none was left."""
+        outputs, size = self.weights.shape
+        share = min(self._pending, outputs, max(1, int(WORK / size**3)))
+        for _ in range(share):
+            self._turn = (self._turn + 1) % outputs
+            self._refit(self._turn)
+        self._pending -= share
+        return share > 0
+
+    def _refit(self, output: int) -> None:
+        noise, moment, energy = self.noise[output], self._moment[output], self._energy[output]
+        # The bounds let a dropped feature come back within a few refits, and keep the system definite.
+        worth = noise / np.maximum(self._gram.diagonal(), 1e-12)
+        prior = np.minimum(np.maximum(self.prior[output], 1e-6 * worth), 1e13 * worth)
+        scale = np.sqrt(prior / noise)
+        system = self._gram * scale
+        system *= scale[:, None]
+        system.flat[:: len(scale) + 1] += 1.0
+        factor, failed = dpotrf(system.T, lower=True, overwrite_a=True)
+        if failed:
+            self.noise[output] *= 10
+            return
+        inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
+        determined = 1 - np.einsum("ij,ij->j", inverse, inverse)  # by the data, against by the prior
+        inverse *= scale
+        self.weights[output] = weights = (inverse @ moment) @ inverse
+        self._roots[output] = inverse * np.sqrt(noise)
+
+        residual = energy - weights @ (2 * moment - self._gram @ weights)
+        floor = max(NOISE_FLOOR * energy / self.count, self.least_noise[output], 1e-200)
+        self.noise[output] = max(residual / max(self.count - determined.sum(), 0.5), floor)
+        if self._threshold is not None:
+            self.prior[output] = weights**2 / (self._threshold * np.maximum(determined, 1e-9))
