@@ -27,21 +27,23 @@ class Quadratic(NamedTuple):
 
 
 class Expansion:
-    """Expands critics with these terms, over n states and m inputs, to second order in u."""
+    """Expands critics with these terms, over n states and m inputs, to second order in u.
 
-    def __init__(self, terms: list[Monomial], n: int, m: int) -> None:
-        self._m = m
+    Curvature below `floor` is raised to it: the actor would follow negative curvature without end.
+    """
+
+    def __init__(self, terms: list[Monomial], n: int, m: int, floor: float) -> None:
+        self._m, self._floor = m, floor
         inputs = range(n, n + m)
         self.exact = all(sum(variable >= n for variable in term) <= 2 for term in terms)
         self._same_curvature = max(map(len, terms)) <= 2
         orders = [(), *((i,) for i in inputs), *itertools.product(inputs, inputs)]
-        entries = [
-            (row, source, *differentiate(term, order))
-            for row, order in enumerate(orders)
-            for source, term in enumerate(terms)
-        ]
-        # An exact expansion is made about u = 0, where what still contains u vanishes.
-        entries = [e for e in entries if e[2] and not (self.exact and e[3] and e[3][-1] >= n)]
+        entries = []
+        for (row, order), (source, term) in itertools.product(enumerate(orders), enumerate(terms)):
+            factor, result = differentiate(term, order)
+            # An exact expansion is made about u = 0, where whatever still contains u vanishes.
+            if factor and not (self.exact and max(result, default=0) >= n):
+                entries.append((row, source, factor, result))
         rows, sources, factors, results = zip(*entries, strict=True)
         self.basis = Basis(sorted(set(results)))
         self._places = np.array(rows), np.array([self.basis.terms.index(term) for term in results])
@@ -53,16 +55,19 @@ class Expansion:
         table = np.zeros((1 + m + m * m, len(features)))
         table[self._places] = w.take(self._sources) * self._factors
         values = table.dot(features)
-        value, slope, curvature = values[0], values[1 : 1 + m], self._floor(values[1 + m :].reshape(m, m, -1))
+        value, slope, curvature = (
+            values[0],
+            values[1 : 1 + m],
+            self._floored(values[1 + m :].reshape(m, m, -1)),
+        )
         if about is None:
             return Quadratic(value, slope, curvature)
         around = Quadratic(value, slope, curvature)
         return Quadratic(around(-about), slope - around.bend(about), curvature)
 
-    def _floor(self, curvature: Array) -> Array:
-        """Remove negative curvature, which the actor would follow without end."""
+    def _floored(self, curvature: Array) -> Array:
         if self._m == 1:
-            return np.maximum(curvature, 0.0)
+            return np.maximum(curvature, self._floor)
         strength, axes = np.linalg.eigh(curvature.T[:1] if self._same_curvature else curvature.T)
-        floored = (axes * np.maximum(strength, 0.0)[:, None]) @ axes.transpose(0, 2, 1)
+        floored = (axes * np.maximum(strength, self._floor)[:, None]) @ axes.transpose(0, 2, 1)
         return np.broadcast_to(floored.T, curvature.shape)

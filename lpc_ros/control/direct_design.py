@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from .basis import Basis, Monomial, format_monomial, monomials, parse_monomial
+from .cost import Cost
 from .options import SettingError
 from .settings import Settings
 from .transitions import Array, DataError
 
 TERMS_MAX = 500  # a fit costs the cube of this
-CUBIC_TERMS_MAX = 120  # beyond this a cubic critic is too slow to be chosen unasked
+CHOSEN_TERMS_MAX = 120  # beyond this a richer basis is too slow to be chosen unasked
 SAMPLES_PER_CUBIC_TERM = 5
+GROWTH_MAX = 1.25  # of a state's spread in one tick, for a cubic critic to be chosen
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,20 @@ class Design:
     regulating: Bases  # for a reference at the origin
     width: float  # of the sample weights, in units of z; infinite weighs all samples alike
     input_range: tuple[Array, Array]  # the inputs that the data vouches for
+    floor: float = 0.0  # of a cost-to-go and its curvature in u: fits can go negative, the truth cannot
+
+    def scale(self, rows: Array) -> Array:
+        """Rows (k, n) of x or (k, n + m) of (x, u), as columns of z."""
+        signals = rows.shape[1]
+        return (np.ascontiguousarray(rows.T) - self.centre[:signals, None]) / self.spread[:signals, None]
+
+    def cost_unit(self, cost: Cost) -> float:
+        """What a signal typically costs at one spread from its target."""
+        weights = np.concatenate([(cost.Q + cost.S).diagonal() / 2, cost.R.diagonal()])
+        return float(weights.dot(self.spread**2)) / len(weights)
 
 
-def variable_names(n: int, m: int) -> list[str]:
+def _variable_names(n: int, m: int) -> list[str]:
     return [f"x{i + 1}" for i in range(n)] + [f"u{i + 1}" for i in range(m)]
 
 
@@ -59,7 +72,7 @@ def _listed(name: str, given: Any, n: int, m: int) -> list[Monomial]:
     for entry in given:
         if isinstance(entry, str):
             try:
-                terms.append(parse_monomial(entry, variable_names(n, m)))
+                terms.append(parse_monomial(entry, _variable_names(n, m)))
             except ValueError as error:
                 raise SettingError(f"{name}: {error}") from None
         elif len(entry) == n + m and 0 <= min(entry) <= max(entry) < 100:
@@ -89,7 +102,7 @@ def _terms(name: str, given: Any, n: int, m: int, at_rest: bool) -> tuple[list[M
 def _regress(terms: list[Monomial], z: Array, target: Array) -> tuple[Array, Array]:
     """Least-squares coefficients (terms, n), and the standard error left in each target (n,)."""
     features = Basis(terms)(z).T
-    coefficients = np.linalg.lstsq(features, target.T, rcond=1e-10)[0]
+    coefficients = np.linalg.lstsq(features, target.T, rcond=1e-10)[0].astype(float)
     squares = np.sum((features @ coefficients - target.T) ** 2, axis=0)
     return coefficients, np.sqrt(squares / max(len(features) - len(terms), 1))
 
@@ -103,41 +116,54 @@ def _hidden_inputs(terms: list[Monomial], z: Array, n: int) -> list[Monomial]:
     return [term for term, lost in zip(terms, hidden, strict=True) if lost and term and term[0] >= n]
 
 
-def _choose_degree(z: Array, z_next: Array) -> int:
-    """3 where there are samples to spare and they show that the plant is not linear; otherwise 2."""
-    n, m = len(z_next), len(z) - len(z_next)
-    if math.comb(n + 3, n) > CUBIC_TERMS_MAX:
-        return 2
-    linear, cubic = (_polynomial("critic_basis", n, m, degree) for degree in (1, 3))
-    if len(cubic) > min(CUBIC_TERMS_MAX, z.shape[1] / SAMPLES_PER_CUBIC_TERM) or _hidden_inputs(cubic, z, n):
-        return 2
-    curved = _regress(linear, z, z_next)[1] > 2 * _regress(cubic, z, z_next)[1] + 1e-9
-    return 3 if curved.any() else 2
-
-
-def _rests_at_origin(z: Array, z_next: Array, degree: int) -> bool:
-    """Whether the samples agree with the paper's assumption f(0, 0) = 0."""
-    terms = _polynomial("critic_basis", len(z_next), len(z) - len(z_next), degree)
-    coefficients, error = _regress(
-        [term for term in terms if len(term) < 2 or len(terms) < z.shape[1] - 5], z, z_next
-    )
-    return bool(np.all(np.abs(coefficients[0]) <= 2 * error + 1e-9))
-
-
-def _input_reach(z: Array, z_next: Array) -> Array:
-    """How many times its recorded range each input may span: more, the more nearly linear the plant."""
-    n = len(z_next)
-    coefficients, error = _regress([(), *monomials(range(len(z)), 1)], z, z_next)
-    effect = np.linalg.norm(coefficients[1 + n :], axis=1)
-    return np.maximum(1.0, effect / (np.linalg.norm(error) + 1e-12))
-
-
-def require_samples(terms: list[Monomial], samples: int) -> None:
-    if samples < len(terms):
+def require_identifiable(terms: list[Monomial], z: Array, n: int) -> None:
+    """Refuse samples from which a critic with these terms cannot learn what the inputs do."""
+    if z.shape[1] < len(terms):
         raise DataError(
-            f"too little data: {samples} transitions for a critic_basis of {len(terms)} terms; "
+            f"too little data: {z.shape[1]} transitions for a critic_basis of {len(terms)} terms; "
             "record more, use fewer terms, or set method to 'resampled'"
         )
+    if hidden := _hidden_inputs(terms, z, n):
+        names = ", ".join(format_monomial(term, _variable_names(n, len(z) - n)) for term in hidden)
+        raise DataError(
+            f"the data cannot tell {names} from the other terms of critic_basis: "
+            "record each input at three or more levels, or set method to 'resampled'"
+        )
+
+
+def _affordable(z: Array, n: int, degree: int, samples_per_term: int) -> list[Monomial]:
+    """The polynomial terms of this degree, or none if they are too many."""
+    if math.comb(n + degree, n) > CHOSEN_TERMS_MAX:
+        return []
+    terms = _polynomial("critic_basis", n, len(z) - n, degree)
+    return terms if len(terms) <= min(CHOSEN_TERMS_MAX, z.shape[1] / samples_per_term) else []
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What regressions of x⁺ on z say about the plant."""
+
+    degree: int  # of the critic that suits it
+    at_rest: bool  # z = 0 is an equilibrium, as the paper assumes
+    reach: Array  # (m,): how many times its recorded range each input may span
+
+
+def _survey(z: Array, z_next: Array) -> Survey:
+    n, linear = len(z_next), [(), *monomials(range(len(z)), 1)]
+    slopes, error = _regress(linear, z, z_next)
+    richest = _affordable(z, n, 3, 2) or _affordable(z, n, 2, 2) or linear
+    coefficients, least_error = _regress(richest, z, z_next)
+
+    # A cubic critic needs a nonlinear plant and samples to spare. It also extrapolates badly, and it is
+    # evaluated at x⁺, so the plant must not fling its states beyond the data in one tick.
+    cubic = _affordable(z, n, 3, SAMPLES_PER_CUBIC_TERM)
+    curved = np.any(error > 2 * least_error + 1e-9)
+    growth = np.std(slopes[1 : 1 + n].T @ z[:n], axis=1).max()
+    degree = 3 if cubic and curved and growth < GROWTH_MAX and not _hidden_inputs(cubic, z, n) else 2
+    at_rest = bool(np.all(np.abs(coefficients[0]) <= 2 * least_error + 1e-9))
+    # The further an input's effect stands above what a linear plant leaves unexplained, the further it holds.
+    reach = np.linalg.norm(slopes[1 + n :], axis=1) / (np.linalg.norm(error) + 1e-12)
+    return Survey(degree, at_rest, np.maximum(reach, 1.0))
 
 
 def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Design:
@@ -151,24 +177,15 @@ def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Desi
     centre = np.zeros(n + m) if covers_origin or listed else signals.mean(axis=0)
     z, z_next = ((signals - centre) / spread).T, ((x_next - centre[:n]) / spread[:n]).T
 
-    degree = _choose_degree(z, z_next)
-    at_rest = covers_origin and _rests_at_origin(z, z_next, degree)
-    critics = _terms("critic_basis", settings.critic_basis or degree, n, m, at_rest)
+    survey = _survey(z, z_next)
+    at_rest = survey.at_rest and covers_origin
+    critics = _terms("critic_basis", settings.critic_basis or survey.degree, n, m, at_rest)
     actor_degree = max(1, max(map(len, critics[0])) - 1)
     actors = _terms("actor_basis", settings.actor_basis or actor_degree, n, 0, at_rest)
     regulating, tracking = map(Bases, critics, actors)
-    require_samples(regulating.critic, samples)
-    if hidden := _hidden_inputs(
-        tracking.critic if samples > len(tracking.critic) else regulating.critic, z, n
-    ):
-        names = ", ".join(format_monomial(term, variable_names(n, m)) for term in hidden)
-        raise DataError(
-            f"the data cannot tell {names} from the other terms of critic_basis: "
-            "record inputs at three or more levels, or set method to 'resampled'"
-        )
 
     # The weights must leave a few samples for each term: the scarcer they are, the wider.
     scarcity = min(len(regulating.critic) / samples, 0.99)
     width = math.sqrt(2.5 * n * scarcity ** (3 / (n + m)) / (1 - scarcity))
-    middle, reach = (low + high)[n:] / 2, (high - low)[n:] / 2 * _input_reach(z, z_next)
+    middle, reach = (low + high)[n:] / 2, (high - low)[n:] / 2 * survey.reach
     return Design(centre, spread, tracking, regulating, width, (middle - reach, middle + reach))
