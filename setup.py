@@ -23,7 +23,6 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=["lpc_ros", "lpc_ros.*"]),
-    package_data={"lpc_ros.sim": ["*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/lpc_ros"]),
         ("share/lpc_ros", ["package.xml"]),
@@ -31,7 +30,7 @@ setup(
         ("share/lpc_ros/hook", ["resource/executables.dsv"]),
         ("share/lpc_ros/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=["matplotlib", "numpy>=1.21", "pyyaml", "rosbags>=0.11,<0.12", "scipy>=1.8", "tqdm"],
+    install_requires=["matplotlib", "numpy>=1.21", "pyyaml", "rosbags>=0.11.9", "scipy>=1.8", "tqdm"],
     extras_require={
         "ros": ros_wheels("ros", rclpy="9.1.2", rmw="9.3.3", messages="5.5.1"),  # Kilted
         "ros-jazzy": ros_wheels("ros-jazzy", rclpy="7.1.6", rmw="8.4.3", messages="5.3.6"),

@@ -1,4 +1,4 @@
-"""Markers shared by all tests."""
+"""Markers and fixtures shared by all tests."""
 
 from importlib.util import find_spec
 
@@ -12,3 +12,13 @@ def pytest_configure(config):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("dds") and find_spec("rclpy") is None:
         pytest.skip("needs rclpy: source ROS 2 or install the `ros` extra")
+
+
+@pytest.fixture
+def rig():
+    """Starts nodes in a ROS domain of their own, and stops them afterwards."""
+    pytest.importorskip("rclpy")
+    from benchmarks.rig import Rig
+
+    with Rig() as started:
+        yield started

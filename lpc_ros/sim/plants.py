@@ -47,6 +47,10 @@ class Plant:
     def state_names(self) -> list[str]:
         return [f"x{i + 1}" for i in range(len(self.start))]
 
+    @property
+    def input_names(self) -> list[str]:
+        return [f"u{i + 1}" for i in range(len(self.input_weight))]
+
 
 def _linear(x: Any, u: Any) -> list:
     """Equation (30)."""

@@ -1,0 +1,98 @@
+"""What to start for a simulated example, shared by its launch file and `lpc demo`. Needs no ROS."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lpc_ros.control.options import options
+from lpc_ros.control.settings import Settings
+from lpc_ros.data.bag_writer import write_bag
+from lpc_ros.nodes.parameters import NodeSettings, build, check_names, split
+from lpc_ros.sim.collect import collect_episodes
+from lpc_ros.sim.options import ArmOptions, PlantOptions, SimOptions
+from lpc_ros.sim.scenario import CONTROLLER, parameters
+
+
+@dataclass(frozen=True)
+class Example:
+    """The validated parameters of a simulator and its controller."""
+
+    simulator: str
+    sim: SimOptions
+    node: NodeSettings
+    settings: Settings
+
+    def executables(self) -> list[str]:
+        """The simulator comes first. The guard watches the wall clock, which lock-step has left behind."""
+        guarded = self.node.hardware and not self.sim.lock_step
+        return [self.simulator, CONTROLLER, *["command_guard"] * guarded]
+
+    def write_parameters(self, folder: Path) -> Path:
+        """Write one parameter file for all the executables."""
+        sections = {
+            self.simulator: _changed(self.sim),
+            CONTROLLER: _changed(self.node) | _changed(self.settings) | {"use_sim_time": self.sim.lock_step},
+        }
+        tree = {f"/**/{name}": {"ros__parameters": values} for name, values in sections.items()}
+        path = folder / "parameters.yaml"
+        path.write_text(yaml.dump(tree, Dumper=_Quoting, allow_unicode=True), encoding="utf-8")
+        return path
+
+
+class _Quoting(yaml.SafeDumper):
+    """Quotes all text, because rcl reads a bare y or 1e3 as another type, and uses no aliases."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Quoting.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def _changed(table: Any) -> dict[str, Any]:
+    """The values that differ from their defaults, with matrices flat: ROS has no nested lists."""
+    values = {name: value for name, value in asdict(table).items() if value != options(table)[name].default}
+    nested = [
+        name for name, value in values.items() if isinstance(value, tuple) and isinstance(value[0], tuple)
+    ]
+    return values | {name: sum(values[name], ()) for name in nested}
+
+
+def prepare(
+    name: str,
+    folder: Path,
+    params_file: Path | str | None = None,
+    controller: Mapping[str, Any] | None = None,
+    simulator: Mapping[str, Any] | None = None,
+) -> Example:
+    """Set up the example `name`, with overrides for each node. With no dataset, record one in `folder`."""
+    node, settings = split(parameters(name, CONTROLLER, params_file, controller))
+    executable, table = ("arm_sim", ArmOptions) if name == "arm" else ("plant_sim", PlantOptions)
+    values = parameters(name, executable, params_file, simulator)
+    check_names(values, table)
+    sim: SimOptions = build(table, {"dt": node.dt, "preview": settings.horizon} | values)
+    if isinstance(sim, PlantOptions):
+        plant = sim.build()
+        if not node.dataset and not node.explore_amplitude:
+            bag = folder / "dataset"
+            write_bag(bag, collect_episodes(plant, seed=sim.seed), node.dt, plant.state_names)
+            node = replace(node, dataset=(str(bag),))
+    return Example(executable, sim, node, settings)
+
+
+def local_only() -> dict[str, str]:
+    """Environment variables that keep DDS on this machine, where a simulation cannot command a real robot."""
+    variables = {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+    }
+    return variables | ({"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {})
