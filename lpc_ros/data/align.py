@@ -113,8 +113,8 @@ def _period(series: Series, times: Array) -> float:
 def _refuse_slow(name: str, period: float, dt: float) -> None:
     if dt < (1 - _RATE_TOLERANCE) * period:
         raise DataError(
-            f"{name} is logged at {1 / period:.3g} Hz (every {period:.3g} s), slower than the {1 / dt:.3g} Hz "
-            f"that dt = {dt:g} s needs; set dt to {period:.3g} or more, or record faster"
+            f"{name} is logged at {1 / period:.3g} Hz (every {period:.3g} s), slower than the "
+            f"{1 / dt:.3g} Hz that dt = {dt:g} s needs; set dt to {period:.3g} or more, or record faster"
         )
 
 
@@ -140,16 +140,15 @@ def _grid(times: Array, period: float, dt: float, changes: Array, start: float |
     samples = times.tolist()
 
     def run_start(first: float) -> float:
-        """In step with the commands, if they keep a beat that the state's samples are fine enough to meet."""
+        """The first sample in step with the commands: with their beat if they keep one, else the first."""
         ahead = changes[np.searchsorted(changes, first - period / 2) :][:20]
         ahead = ahead[ahead < run_ends[np.searchsorted(run_ends, first)]]
         if dt < 1.5 * period or not len(ahead):
             return first
-        beat = np.exp(2j * np.pi * (ahead - first) / dt).mean()
-        if abs(beat) < 0.8:
-            return first
-        # Rounding down keeps a command with the sample that it answered.
-        offset = (np.angle(beat) / (2 * np.pi) * dt + period / 4) % dt
+        phases = np.exp(2j * np.pi * (ahead - first) / dt)
+        # Rounding down keeps a command with the sample that it answered; a beat is allowed some jitter.
+        beat, slack = (phases.mean(), period / 4) if abs(phases.mean()) > 0.8 else (phases[0], period / 100)
+        offset = (np.angle(beat) / (2 * np.pi) * dt + slack) % dt
         return samples[bisect_left(samples, first + offset + 1e-9 * dt) - 1]
 
     grid, linked = [run_start(samples[0]) if start is None else start], []
@@ -188,8 +187,9 @@ def _mean_command(values: Array, times: Array, grid: Array) -> tuple[Array, Faul
         return np.empty(0), np.empty(0, int)
     edges = np.union1d(grid, times[(times > grid[0]) & (times < grid[-1])])
     held, firsts = _latest(times, edges[:-1]), np.searchsorted(edges, grid[:-1])
-    age = edges[1:] - times[held]
-    faults = np.where((edges[:-1] < times[0]) | (age > _longest_hold(times)), _NO_COMMAND, 0)
+    # A driver that times out falls back to zero, so a zero stays true however old it is.
+    expired = (edges[1:] - times[held] > _longest_hold(times)) & (values[held] != 0)
+    faults = np.where((edges[:-1] < times[0]) | expired, _NO_COMMAND, 0)
     finite = np.isfinite(values[held])
     faults[~finite] = _NOT_FINITE
 

@@ -56,7 +56,7 @@ class Bag:
         counts = {name: len(survey.received) for name, survey in topics.items()}
         self._check_counts(counts)
         if not any(counts.values()):
-            raise self._error("is an empty bag: it holds no messages.")
+            raise DataError("the bag is empty: it holds no messages")
         return [topics[name].summary() for name in sorted(topics)]
 
     def series(self, state: Sequence[str], command: Sequence[str]) -> tuple[list[Series], list[Series]]:
@@ -69,7 +69,7 @@ class Bag:
             spellings[channel.topic] = [t for t in recorder.topics if self._means(t, channel.topic)]
             for spelling in spellings[channel.topic]:
                 if len(rivals := [name for name in spellings if spelling in spellings[name]]) > 1:
-                    raise self._error(f"has {' and '.join(rivals)}; say which one {spelling} means.")
+                    raise DataError(f"the bag has {' and '.join(rivals)}; say which one {spelling} means.")
             return bool(spellings[channel.topic])
 
         counts: Counter[str] = Counter()
@@ -91,10 +91,12 @@ class Bag:
         for signal in recorder.missing():
             if signal.topic in examples:
                 offered = map(str, list_signals(signal.topic, examples[signal.topic]))
-                raise self._error(f"has no message that carries {signal}{suggest(str(signal), offered)}")
+                raise DataError(
+                    f"the bag has no message that carries {signal}{suggest(str(signal), offered)}"
+                )
             others = sorted(name for name in spellings if signal.topic not in spellings[name])
             lack = "topic" if len(others) == len(spellings) else "readable message on"
-            raise self._error(f"has no {lack} {signal.topic}{suggest(signal.topic, others)}")
+            raise DataError(f"the bag has no {lack} {signal.topic}{suggest(signal.topic, others)}")
         return recorder.series()
 
     def _means(self, spelling: str, topic: str) -> bool:
@@ -108,7 +110,7 @@ class Bag:
         names = sorted(path.name for path in self.path.iterdir())
         files = {name.removesuffix(".zstd"): name for name in names if _STORAGE_NAME.fullmatch(name)}
         if not files:
-            raise self._error(f"holds no .mcap, .db3 or .bag file{suggest('', names)}")
+            raise DataError(f"{self.path} holds no .mcap, .db3 or .bag file{suggest('', names)}")
         listed = self._read_metadata()
         if listed & set(files):
             self.warnings += [
@@ -157,14 +159,10 @@ class Bag:
 
     def _check_size(self, samples: int) -> None:
         if samples > MAX_SAMPLES:
-            raise self._error(
-                f"has more samples of the chosen signals than the limit of {MAX_SAMPLES:,}; "
-                "cut it with `ros2 bag convert`, or name only some of its storage files."
+            raise DataError(
+                f"the chosen signals have more samples than the limit of {MAX_SAMPLES:,}; "
+                "cut the bag with `ros2 bag convert`, or name only some of its storage files."
             )
-
-    def _error(self, problem: str) -> DataError:
-        """Damage is the likelier cause of whatever else is wrong, so it comes first."""
-        return DataError(" ".join([*dict.fromkeys(self.warnings), f"{self.path} {problem}"]))
 
 
 class _Survey:

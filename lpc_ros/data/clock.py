@@ -45,7 +45,7 @@ class Clock:
         steps, waits = np.diff(stamps), np.diff(source.received)
         pauses = np.where(steps < 0, np.maximum(waits, 3 * dt) - steps, 0.0)
         self._shifts = np.append(0.0, np.cumsum(pauses)) - stamps[0]
-        self._source = source
+        self._stamps = source.stamps
         self.times = stamps + self._shifts
 
         self._period = typical_period(self.times)
@@ -55,10 +55,6 @@ class Clock:
 
     def place(self, series: Series) -> Array:
         """The plant time of each sample."""
-        if np.array_equal(series.received, self.received) and np.array_equal(
-            series.stamps, self._source.stamps, equal_nan=True
-        ):
-            return self.times
         return self.placements(series)[0]
 
     def placements(self, series: Series) -> list[Array]:
@@ -67,6 +63,9 @@ class Clock:
         When a state arrived late, either that topic alone was held up (first placement), or everything was,
         and the order of arrival still tells (second).
         """
+        together = np.array_equal(series.received, self.received)
+        if together and np.array_equal(series.stamps, self._stamps, equal_nan=True):
+            return [self.times]
         by_order = _map(series.received, self.received, self.times)
         if self._speed > 1.5 and 0.5 < typical_period(by_order) / self._period < 1.5:
             # A simulator in lock step stands still until its command comes, however long that takes.

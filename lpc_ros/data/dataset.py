@@ -6,7 +6,8 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -15,6 +16,8 @@ from typing import TYPE_CHECKING
 from lpc_ros.control.transitions import DataError, Transitions
 from lpc_ros.data.align import align, natural_dt
 from lpc_ros.data.pool_file import PoolFile, is_pool, read_pool
+from lpc_ros.data.signals import SignalError
+from lpc_ros.data.tables import Table
 
 if TYPE_CHECKING:
     from lpc_ros.data.bags import Bag
@@ -73,19 +76,17 @@ def read_dataset(
     states, commands = _as_list(state), _as_list(command)
     parts, notes, dropped = [], [], Counter[str]()
     for each in paths:
-        file = open_file(each, time, progress)
+        file = open_file(each, dt, time, progress)
         if isinstance(file, PoolFile):
             file.check(dt, states, commands)
             data, lost, dt = file.transitions, Counter(not_finite=file.not_finite), dt or file.dt
         else:
-            series = file.series(states or DEFAULT_STATE, commands or DEFAULT_COMMAND)
-            try:
+            with explained(file):
+                series = file.series(states or DEFAULT_STATE, commands or DEFAULT_COMMAND)
                 dt = dt or natural_dt(series[0])
                 alignment = align(*series, dt)
-            except DataError as error:
-                raise DataError(" ".join([*file.warnings, f"{file.path}: {error}"])) from None
             data, lost = alignment.transitions, alignment.dropped
-            notes += [f"{file.path}: {warning}" for warning in file.warnings]
+            notes += [f"{file.path}: {warning}" for warning in dict.fromkeys(file.warnings)]
         if not len(data):
             notes.append(f"{file.path} gives no transitions: {describe_losses(lost) or 'it is too short'}.")
         parts.append(data)
@@ -95,7 +96,9 @@ def read_dataset(
     return Dataset(Transitions.concatenate(parts), dropped, notes, dt)
 
 
-def open_file(path: PathLike, time: str | None = None, progress: bool = False) -> Bag | PoolFile:
+def open_file(
+    path: PathLike, dt: float | None = None, time: str | None = None, progress: bool = False
+) -> Bag | Table | PoolFile:
     """The reader for a path, chosen by what is in it."""
     from lpc_ros.data.bags import Bag, is_bag  # rosbags is slow to import
 
@@ -106,7 +109,16 @@ def open_file(path: PathLike, time: str | None = None, progress: bool = False) -
         raise DataError(f"the dataset {file} is a pipe or a device; save it as a file first")
     if is_bag(file):
         return Bag(file, progress)
-    return read_pool(file)
+    return read_pool(file) if is_pool(file) else Table(file, time, dt)
+
+
+@contextmanager
+def explained(file: Bag | Table | PoolFile) -> Iterator[None]:
+    """Name the file in an error, and put its warnings first: damage is the likelier cause."""
+    try:
+        yield
+    except (DataError, SignalError) as error:
+        raise DataError(" ".join([f"{file.path}:", *dict.fromkeys(file.warnings), str(error)])) from None
 
 
 def describe_losses(dropped: Counter[str]) -> str:

@@ -12,6 +12,7 @@ from lpc_ros.control.transitions import Array
 Mask = NDArray[np.bool_]
 
 _RATIO = 6.0  # a spike's edges against ordinary steps: about ten standard deviations of white noise
+_HARMLESS = 0.03  # of the signal's range: a smaller blip is left to the regression
 _WIDEST = 3  # samples; anything longer is taken for an event in the plant
 _CONTEXT = 5  # steps on either side that say how lively the signal was just then
 
@@ -46,7 +47,8 @@ def find_spikes(values: Array, commands: list[Array]) -> Mask:
         return spikes
     # Leaving out the zeros makes this at least one step of a quantised sensor.
     usual = float(np.quantile(np.abs(steps[steps != 0]), 0.75))
-    spikes[finite] = _pulses(steps, usual)
+    low, high = np.quantile(values[finite], [0.05, 0.95])
+    spikes[finite] = _pulses(steps, max(usual, _HARMLESS * (high - low) / _RATIO))
     for command in commands if spikes.any() else ():
         driven = _pulses(np.nan_to_num(np.diff(command)), 0.0)
         spikes &= np.convolve(driven, np.ones(_WIDEST + 1))[: len(spikes)] == 0

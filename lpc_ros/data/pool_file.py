@@ -1,4 +1,4 @@
-"""Transitions in an `.npz` file: the controller's saved pool, or arrays `x`, `u` and `x_next` from anywhere."""
+"""Transitions in an `.npz` file: the controller's saved pool, or anyone's arrays `x`, `u` and `x_next`."""
 
 from __future__ import annotations
 
@@ -81,12 +81,13 @@ class PoolFile:
     dt: float | None
     state: tuple[str, ...]
     command: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def check(self, dt: float | None, state: Sequence[str] | None, command: Sequence[str] | None) -> None:
         """Refuse a pool that was learned at another period or from other signals."""
         if dt is not None and self.dt is not None and not math.isclose(dt, self.dt, rel_tol=1e-6):
             raise DataError(
-                f"{self.path} was saved at dt = {self.dt:g} s, not {dt:g} s; change dt or the dataset"
+                f"{self.path} was saved at dt = {self.dt:g} s, not {dt:g} s; change dt or the file"
             )
         for kind, saved, names, given in (
             ("state", self.state, self.transitions.state_names, state),
@@ -94,8 +95,8 @@ class PoolFile:
         ):
             if saved and given and _plain(given) not in (_plain(saved), _plain(names)):
                 raise DataError(
-                    f"{self.path} was saved with the {kind} signals {list(saved)}, not {list(given)}; if they "
-                    f"are the same quantities, give the saved names (the node's dataset_{kind})"
+                    f"{self.path} was saved with the {kind} signals {list(saved)}, not {list(given)}; "
+                    f"if they are the same quantities, give the saved names (the node's dataset_{kind})"
                 )
 
     def contents(self) -> list[Source]:
@@ -123,12 +124,8 @@ def read_pool(path: Path) -> PoolFile:
             tuple(map(str, np.atleast_1d(arrays.get(name, []))))
             for name in ("state", "command", "state_names", "input_names")
         )
-        data = Transitions(
-            *map(np.nan_to_num, (x, u, x_next)),
-            arrays.get("follows"),
-            state_names or None,
-            input_names or None,
-        )
+        filled = np.nan_to_num(x), np.nan_to_num(u), np.nan_to_num(x_next)
+        data = Transitions(*filled, arrays.get("follows"), state_names or None, input_names or None)
         dt = float(arrays["dt"].item()) if "dt" in arrays else None
     except (TypeError, ValueError) as error:
         raise DataError(f"{path}: {error}") from None

@@ -1,0 +1,167 @@
+"""Reads the cells of a table as numbers and as clock times, however they are spelt."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from lpc_ros.control.transitions import Array, DataError
+
+_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_NUMBER = re.compile(r"[-+]?(\d{1,3}([ '.,]\d{3})+|\d*)([.,]\d*)?(?<=[\d.])([eE][-+]?\d+)?")
+_SPELLING = {  # by decimal mark
+    ".": re.compile(r"[-+]?([1-9]\d{0,2}([ ',]\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?([1-9]\d{0,2}([ '.]\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?"),
+}
+_MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|null|none|[-?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_CLOCK = re.compile(
+    r"(?P<date>.*?)[ T_]*(?<![\d:])(?P<a>\d+):(?P<b>\d\d)(?::(?P<c>\d\d))?(?P<fraction>[.,]\d+)? ?"
+    r"(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zone>[-+]\d\d):?(?P<minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_DATE_FORMATS = [
+    f"{start} {year}"
+    for start in ("%d %m", "%m %d", "%d %b", "%b %d", "%d %B", "%B %d")
+    for year in ("%Y", "%y")
+] + ["%Y %m %d", "%Y%m%d", "%a %b %d %Y"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+
+    def at(self, row: int) -> str:
+        return f"line {self.lines[row]} has {self.cells[row]!r} in column {self.name!r}"
+
+
+def is_value(cell: str) -> bool:
+    """Whether this is a number or a clock time, under any convention."""
+    cell = cell.translate(_TIDY)
+    if _NUMBER.fullmatch(cell):
+        return any(map(str.isdigit, cell))
+    return len(cell) < 50 and bool(_CLOCK.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove. "1,234" and "1.234" prove nothing."""
+    proven = set()
+    for cell in cells:
+        fits = [mark for mark, spelling in _SPELLING.items() if spelling.fullmatch(cell.translate(_TIDY))]
+        if len(fits) == 1 and is_value(cell):
+            proven.add(fits[0])
+    return proven
+
+
+def read_numbers(column: Column, others: Sequence[Column], warnings: list[str]) -> Array:
+    """The column's numbers, NaN where there is none. The `others` help to tell the decimal mark."""
+    mark = _decimal_mark(column, others)
+    if mark == ".":
+        with suppress(ValueError):
+            return np.array(list(map(float, column.cells)))
+    values = np.array([_number(cell, mark) for cell in column.cells])
+    unread = np.flatnonzero(np.isnan(values)).tolist()
+    strange = [row for row in unread if not is_missing(column.cells[row])]
+    if len(strange) > 1 + len(values) / 50:
+        raise DataError(
+            f"{column.at(strange[0])}, and {len(strange) - 1} more cells there are not numbers either"
+        )
+    if strange:
+        warnings.append(
+            f"Took {len(strange)} cells as missing because they are not numbers: {column.at(strange[0])}."
+        )
+    return values
+
+
+def _decimal_mark(column: Column, others: Sequence[Column]) -> str:
+    if not any("," in cell for each in (column, *others) for cell in each.cells):
+        return "."
+    marks = decimal_marks(column.cells) or decimal_marks(
+        cell for each in others for cell in each.cells[:1000]
+    )
+    if len(marks) == 1:
+        return marks.pop()
+    commas = [row for row, cell in enumerate(column.cells) if "," in cell and is_value(cell)]
+    if commas:
+        raise DataError(
+            f"{column.at(commas[0])}, and it is ambiguous whether that comma marks decimals or thousands; "
+            "save the file with one decimal mark and no thousands separators"
+        )
+    return "."
+
+
+def _number(cell: str, mark: str) -> float:
+    cell = cell.translate(_TIDY)
+    if _SPELLING[mark].fullmatch(cell):
+        with suppress(ValueError):
+            return float(re.sub(r"[^-+\deE" + mark + "]", "", cell).replace(",", "."))
+    return _TRUTH.get(cell.lower(), math.nan)
+
+
+def holds_clock_times(column: Column) -> bool:
+    head = column.cells[:100]
+    return 2 * sum(":" in cell and is_value(cell) for cell in head) > sum(map(bool, head))
+
+
+def read_clock_times(column: Column) -> Array:
+    """Seconds from some origin, for times of day with or without a date; NaN for other cells."""
+    seconds, dates = np.full(len(column.cells), np.nan), {}
+    for row, cell in enumerate(column.cells):
+        if not (match := _CLOCK.fullmatch(cell.translate(_TIDY))):
+            continue
+        parts = [int(part) for part in match.group("a", "b", "c") if part]
+        if len(parts) == 2 and not (match["fraction"] or match["date"] or match["half"]):
+            raise DataError(f"{column.at(row)}, which is ambiguous: write hours, minutes and seconds")
+        hour, minute, second = [0, *parts] if len(parts) == 2 and match["fraction"] else [*parts, 0][:3]
+        if match["half"]:
+            hour = hour % 12 + 12 * (match["half"].upper() == "PM")
+        if match["zone"]:
+            hour, minute = (
+                hour - int(match["zone"]),
+                minute - int(match["zone"][0] + (match["minutes"] or "0")),
+            )
+        fraction = float((match["fraction"] or ".0").replace(",", "."))
+        seconds[row] = 3600 * hour + 60 * minute + second + fraction
+        dates[row] = " ".join(re.findall(r"[^\W_]+", match["date"]))
+    rows, distinct = list(dates), sorted(set(dates.values()))
+    if len(distinct) == 1:
+        midnights = np.cumsum(np.diff(seconds[rows], prepend=0) < -23 * 3600)
+        seconds[rows] += 86400 * midnights
+    else:
+        days = dict(zip(distinct, _day_numbers(distinct, column), strict=True))
+        seconds[rows] += [86400 * days[date] for date in dates.values()]
+    return seconds
+
+
+def _day_numbers(dates: list[str], column: Column) -> list[int]:
+    """Days since the earliest date.
+
+    Whether 01/02 is in January or February matters only where a log runs through midnight, and then the
+    reading that puts the days closest together is the right one.
+    """
+    readings = []
+    with suppress(ValueError):
+        readings.append(
+            [int(re.sub(" days?$", "", date)) for date in dates]
+        )  # durations, as pandas writes them
+    for layout in _DATE_FORMATS:
+        with suppress(ValueError):
+            readings.append([datetime.strptime(date, layout).toordinal() for date in dates])
+    if not readings:
+        raise DataError(
+            f"{column.at(0)}, and the dates there follow no one known form; write them as 2024-01-31"
+        )
+    days = min(readings, key=lambda days: max(days) - min(days))
+    return [day - min(days) for day in days]
