@@ -1,0 +1,72 @@
+"""command_guard: sends the safe command when lpc_controller hangs or is killed."""
+
+import sys
+import time
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from lpc_ros.data.signals import Signal
+from lpc_ros.nodes.guard import HEARTBEAT_TOPIC, Guard, Heartbeat
+from lpc_ros.nodes.runtime import run, wall_timer
+from lpc_ros.nodes.topics import BEST_EFFORT, Output, waiting
+
+IDLE_PERIOD = 0.05  # s between checks, unless a controller beats faster
+
+
+class CommandGuard(Node):
+    def __init__(self) -> None:
+        super().__init__("command_guard")
+        self._guard = Guard()
+        self._outputs: dict[tuple[object, ...], Output] = {}
+        self._stopped: set[str] = set()
+        self._patience = 0.0  # s; the longest timeout of any controller
+        self._heartbeats = self.create_subscription(String, HEARTBEAT_TOPIC, self._hear, BEST_EFFORT)
+        self._timer = wall_timer(self, IDLE_PERIOD, self._check)
+
+    def close(self) -> None:
+        """Outlast a controller that is told to exit at the same time, in case it is too stuck to stop."""
+        deadline = time.monotonic() + self._patience + 2 * IDLE_PERIOD
+        while self._guard.armed and time.monotonic() < deadline:
+            time.sleep(self._timer.timer_period_ns / 1e9)
+            self._check()
+        for output in self._outputs.values():
+            output.close()
+
+    def _hear(self, message: String) -> None:
+        try:
+            beat = Heartbeat.decode(message.data)
+            self._output(beat)  # made now, so that the plant has long discovered it when it is needed
+        except ValueError as error:
+            self.get_logger().error(str(error), throttle_duration_sec=5.0)
+            return
+        self._guard.hear(beat, time.monotonic())
+        self._stopped.discard(beat.sender)
+        self._patience = max(self._patience, beat.timeout)
+        self._timer.timer_period_ns = min(self._timer.timer_period_ns, max(round(1e9 * beat.period), 10**6))
+
+    def _check(self) -> None:
+        now = time.monotonic()
+        for message in waiting(self._heartbeats):  # it may be this process that was late
+            self._hear(message)
+        for beat, age in self._guard.silent(now):
+            self._output(beat).send(beat.safe_command or [], beat.stamp + age)
+            if beat.sender not in self._stopped:
+                self._stopped.add(beat.sender)
+                self.get_logger().error(f"{beat.sender} has fallen silent: sending {beat.safe_command}")
+
+    def _output(self, beat: Heartbeat) -> Output:
+        key = (beat.message_type, beat.size, *beat.signals)
+        if key not in self._outputs:
+            signals = [Signal.parse(text) for text in beat.signals]
+            self._outputs[key] = Output(self, signals, beat.message_type, beat.size)
+            self.get_logger().info(f"guarding {', '.join(beat.signals)}")
+        return self._outputs[key]
+
+
+def main() -> int:
+    return run(CommandGuard)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

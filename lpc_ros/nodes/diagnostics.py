@@ -1,0 +1,62 @@
+"""What the controller tells /diagnostics and its log about itself."""
+
+from __future__ import annotations
+
+import math
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from lpc_ros.control.excitation import measure_excitation
+from lpc_ros.nodes.loops import ControlLoop, ShadowLoop
+
+PERIOD = 1.0  # s
+
+
+def _learning(loop: ControlLoop | ShadowLoop) -> dict[str, float]:
+    data, controller = loop.transitions(), loop.controller
+    return {
+        "pool_size": len(controller.pool if controller and loop.phase != "shadowing" else data or ()),
+        "excitation": measure_excitation(data).independence.min() if data else 0.0,
+        "pool_capacity": controller.pool.capacity if controller else math.nan,
+    }
+
+
+def _text(value: float) -> str:
+    return str(int(value)) if math.isfinite(value) and value == int(value) else f"{value:.4g}"
+
+
+class Diagnostics:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logged: list[str] = []
+
+    def publish(self, loop: ControlLoop | ShadowLoop | None, refusal: str) -> None:
+        """Publish the status, and log what is new in it. `refusal` is why the last transition failed."""
+        phase = loop.phase if loop else "unconfigured"
+        error, warnings = refusal or (loop.error() if loop else ""), loop.warnings() if loop else []
+        values = loop.values() | _learning(loop) if loop else {}
+        name = self._node.get_fully_qualified_name()
+        status = DiagnosticStatus(
+            name=f"{name[1:]}: control",
+            hardware_id=name,
+            level=DiagnosticStatus.ERROR
+            if error
+            else DiagnosticStatus.WARN
+            if warnings
+            else DiagnosticStatus.OK,
+            message="; ".join(filter(None, [error, *warnings])) or phase,
+            values=[KeyValue(key="phase", value=phase)]
+            + [KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+        if phase not in self._logged:
+            self._node.get_logger().info(f"phase: {phase}")
+        for text in filter(None, [*warnings, "" if refusal else error]):
+            if text not in self._logged:
+                self._node.get_logger().warning(text)
+        self._logged = [phase, error, *warnings]

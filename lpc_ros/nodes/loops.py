@@ -1,0 +1,263 @@
+"""A configured controller, wired to its topics: in control of the plant, or in another's shadow."""
+
+from __future__ import annotations
+
+import time
+import uuid
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
+
+from lpc_ros.control.controller import Controller, StepReport
+from lpc_ros.control.settings import Settings
+from lpc_ros.control.transitions import Array, Transitions
+from lpc_ros.data import LiveAligner
+from lpc_ros.nodes import datasets
+from lpc_ros.nodes.guard import HEARTBEAT_TOPIC, Heartbeat
+from lpc_ros.nodes.pilot import Pilot
+from lpc_ros.nodes.parameters import NodeSettings
+from lpc_ros.nodes.runtime import wall_timer
+from lpc_ros.nodes.shadow import Shadow
+from lpc_ros.nodes.states import JITTER
+from lpc_ros.nodes.supervisor import Instant, Supervisor
+from lpc_ros.nodes.topics import BEST_EFFORT, Input, Output, inputs
+
+POLL = 0.05  # s between looks at the graph, and at most between heartbeats
+BATCH = 0.5  # s of messages that a shadow aligns at once
+# ros2_control subscribes with the middleware's default QoS, which may be best-effort: say the last word again.
+REPEATS, PAUSE = 3, 0.02  # times, s
+
+
+def _now(node: Node) -> float:
+    return node.get_clock().now().nanoseconds * 1e-9
+
+
+def _close(node: Node, timers: list[Any], sources: list[Input]) -> None:
+    for timer in timers:
+        node.destroy_timer(timer)
+    for source in sources:
+        source.close()
+
+
+class ControlLoop:
+    """Carries messages to a `Supervisor`, and its commands and heartbeat out."""
+
+    def __init__(
+        self, node: Node, config: NodeSettings, settings: Settings, data: Transitions | None
+    ) -> None:
+        self._node = node
+        sizes = datasets.sizes(config, settings, data)
+        self._pilot = Pilot(config, settings, data)
+        state = datasets.state_signals(config, data)
+        self._supervisor = Supervisor(config, self._pilot, state, sizes, self._clock, self._send)
+        self._states = inputs(node, state)
+        taken = {source.topic for source in self._states}
+        references = [signal for signal in config.signals("reference") if signal.topic not in taken]
+        self._inputs = inputs(node, references, lossless=True) + self._states
+        self._output = Output(node, config.signals("command"), config.command_type, sizes[1])
+
+        self._sender = f"{node.get_fully_qualified_name()} ({uuid.uuid4().hex[:8]})"
+        self._period, self._armed = min(config.dt, config.timeout / 3, POLL), False
+        self._heartbeat = node.create_publisher(String, HEARTBEAT_TOPIC, BEST_EFFORT)
+        self._path = node.create_publisher(Float64MultiArray, "~/predicted_path", 1)
+        self._timers = [wall_timer(node, self._period, self._watch), wall_timer(node, POLL, self._discover)]
+        self._stops = 0
+        self._shown: StepReport | None = None
+
+    @property
+    def phase(self) -> str:
+        return self._supervisor.phase
+
+    @property
+    def controller(self) -> Controller | None:
+        return self._pilot.controller
+
+    def transitions(self) -> Transitions | None:
+        data, signals = self._pilot.transitions(), self._supervisor.states.signals
+        if data is not None and len(signals) == data.x.shape[1]:
+            data.state_names = tuple(map(str, signals))  # so that a saved pool knows the order of its joints
+        return data
+
+    def activate(self) -> None:
+        self._supervisor.activate()
+
+    def deactivate(self) -> None:
+        last = self._supervisor.deactivate()
+        self._beat()
+        if last is not None:
+            for _ in range(REPEATS):
+                self._output.send(last.tolist(), _now(self._node))
+                self._beat()
+                time.sleep(PAUSE)
+
+    def retune(self, config: NodeSettings, settings: Settings, new_setpoint: bool) -> None:
+        self._supervisor.retune(config, settings, new_setpoint)
+
+    def close(self) -> None:
+        self.deactivate()
+        self._output.close()
+        _close(self._node, self._timers, self._inputs)
+        self._node.destroy_publisher(self._heartbeat)
+        self._node.destroy_publisher(self._path)
+
+    def error(self) -> str:
+        """Why the plant is not under control although the node is active, or ''."""
+        supervisor = self._supervisor
+        if supervisor.phase == "tripped":
+            return f"tripped, until deactivated and activated again: {supervisor.reason}"
+        if supervisor.phase == "stopped":
+            return f"safe command sent: {self._missing_topic() or supervisor.reason}"
+        return ""
+
+    def warnings(self) -> list[str]:
+        supervisor, found = self._supervisor, []
+        if self._state_age() > supervisor.node.timeout and not self.error():
+            found.append(f"no usable state: {self._missing_topic() or supervisor.states.problem()}")
+        found += [self._output.problem(), supervisor.reference_problem]
+        found += [source.problem for source in self._inputs if source.misfit and source not in self._states]
+        if supervisor.statistics.pace > 1 + JITTER:
+            found.append("ticks come slower than dt, so nothing is learned: raise dt or the state's rate")
+        if supervisor.node.hardware and self._armed and not self._heartbeat.get_subscription_count():
+            found.append("no command_guard is listening: a crash would leave the last command standing")
+        return list(filter(None, found))
+
+    def values(self) -> dict[str, float]:
+        return self._supervisor.statistics.values() | {"state_age_s": self._state_age()}
+
+    def _missing_topic(self) -> str:
+        return "; ".join(source.problem for source in self._states if source.problem)
+
+    def _state_age(self) -> float:
+        sample = self._supervisor.sample
+        return _now(self._node) - sample.arrival if sample else float("inf")
+
+    def _clock(self) -> Instant:
+        return Instant(_now(self._node), time.monotonic())
+
+    def _discover(self) -> None:
+        for source in self._inputs:
+            source.discover(self._receive)
+        supervisor, simulated = self._supervisor, self._node.get_clock().ros_time_is_active
+        supervisor.real_time = not simulated or self._heartbeat.get_subscription_count() > 0
+        supervisor.set_heard(self._output.heard)
+
+    def _receive(self, topic: str, message: Any) -> None:
+        self._supervisor.add(topic, message)
+        self._drain()
+        self._supervisor.decide()
+
+    def _drain(self) -> None:
+        """Read all that waits, so that a tick sees the newest state and the reference sent just before it."""
+        for source in self._inputs:
+            for message in source.waiting():
+                self._supervisor.add(source.topic, message)
+
+    def _watch(self) -> None:
+        self._drain()
+        self._beat()
+        self._supervisor.watch()
+        if self._stops != (stops := self._supervisor.statistics.stops) and self.error():
+            self._node.get_logger().error(self.error(), throttle_duration_sec=1.0)
+        self._stops = stops
+
+    def _beat(self) -> None:
+        supervisor, config = self._supervisor, self._supervisor.node
+        safe = None if supervisor.command is None else supervisor.safe_command
+        self._armed = safe is not None
+        beat = Heartbeat(
+            sender=self._sender,
+            signals=[str(signal) for signal in self._output.signals],
+            message_type=config.command_type,
+            size=self._output.size,
+            safe_command=None if safe is None else safe.tolist(),
+            timeout=config.timeout,
+            period=self._period,
+            stamp=_now(self._node),
+        )
+        self._heartbeat.publish(String(data=beat.encode()))
+
+    def _send(self, command: Array) -> None:
+        if not self._armed:
+            self._beat()
+        self._output.send(command.tolist(), _now(self._node))
+        report = self.controller and self.controller.report
+        if report and report is not self._shown and self._path.get_subscription_count():
+            self._shown = report
+            self._publish_path(report.path)
+
+    def _publish_path(self, path: Array | None) -> None:
+        if path is not None:
+            message = Float64MultiArray(data=path.ravel().tolist())
+            message.layout.dim = [
+                MultiArrayDimension(label="step", size=path.shape[0], stride=path.size),
+                MultiArrayDimension(label="state", size=path.shape[1], stride=path.shape[1]),
+            ]
+            self._path.publish(message)
+
+
+class ShadowLoop:
+    """Carries states and commands to a `Shadow`. It owns no publisher, so it cannot command anything."""
+
+    def __init__(
+        self, node: Node, config: NodeSettings, settings: Settings, data: Transitions | None
+    ) -> None:
+        self._node, self._config = node, config
+        self._shadow = Shadow(settings, data)
+        self._state = datasets.state_signals(config, data)
+        self._inputs = inputs(node, self._state + config.signals("command"))
+        self._aligner: LiveAligner | None = None
+        self._problem = ""
+        self._timers = [wall_timer(node, BATCH, self._learn), wall_timer(node, POLL, self._discover)]
+
+    @property
+    def phase(self) -> str:
+        return "inactive" if self._aligner is None else "shadowing"
+
+    @property
+    def controller(self) -> Controller | None:
+        return self._shadow.controller
+
+    def transitions(self) -> Transitions | None:
+        return self._shadow.transitions()
+
+    def activate(self) -> None:
+        self._aligner = LiveAligner([str(s) for s in self._state], self._config.command, self._config.dt)
+
+    def deactivate(self) -> None:
+        self._learn(final=True)
+        self._aligner = None
+
+    def retune(self, config: NodeSettings, settings: Settings, new_setpoint: bool) -> None:
+        self._shadow.retune(settings)
+
+    def close(self) -> None:
+        self.deactivate()
+        _close(self._node, self._timers, self._inputs)
+
+    def error(self) -> str:
+        return self._problem
+
+    def warnings(self) -> list[str]:
+        return [source.problem for source in self._inputs if source.problem]
+
+    def values(self) -> dict[str, float]:
+        dropped = sum(self._aligner.dropped.values()) if self._aligner else 0
+        return {"dropped": dropped, "prediction_error": self._shadow.prediction_error}
+
+    def _discover(self) -> None:
+        for source in self._inputs:
+            source.discover(self._receive)
+
+    def _receive(self, topic: str, message: Any) -> None:
+        if self._aligner is not None:
+            self._aligner.add(topic, message, _now(self._node))
+
+    def _learn(self, final: bool = False) -> None:
+        try:
+            batch = self._aligner and self._aligner.drain(final=final)
+            if batch:
+                self._shadow.learn(batch, continues=batch.follows[0])
+                self._problem = ""
+        except ValueError as error:
+            self._problem = str(error)

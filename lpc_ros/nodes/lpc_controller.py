@@ -1,0 +1,180 @@
+"""lpc_controller: the lifecycle, parameters and services around the control loop."""
+
+from __future__ import annotations
+
+import gc
+import sys
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import asdict
+from typing import Any
+
+import rclpy.task
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from lpc_ros.control.options import SettingError, nearest, options
+from lpc_ros.control.settings import Settings
+from lpc_ros.nodes import datasets, diagnostics
+from lpc_ros.nodes.loops import ControlLoop, ShadowLoop
+from lpc_ros.nodes.parameters import NodeSettings, split
+from lpc_ros.nodes.ros_parameters import check_overrides, declare, plain, read
+from lpc_ros.nodes.runtime import run, wall_timer
+
+ROWS = options(NodeSettings) | options(Settings)
+
+
+class LpcController(LifecycleNode):
+    def __init__(self) -> None:
+        # Undeclared names are let through to `_on_set`, which refuses them with a hint.
+        super().__init__("lpc_controller", allow_undeclared_parameters=True)
+        self._loop: ControlLoop | ShadowLoop | None = None
+        self._saver: datasets.PoolSaver | None = None
+        self._save_timer: Any = None
+        self._refusal = ""
+        declare(self, NodeSettings, Settings)
+        self.add_on_set_parameters_callback(self._on_set)
+        self.create_service(Trigger, "~/save_pool", self._on_save, callback_group=ReentrantCallbackGroup())
+        self._diagnostics = diagnostics.Diagnostics(self)
+        wall_timer(self, diagnostics.PERIOD, self._report)
+
+        # Anything but a plain false goes on to configure, which reports a malformed value.
+        autostart, hardware = (
+            self.get_parameter(name).value is not False for name in ("autostart", "hardware")
+        )
+        if (
+            (autostart or hardware)
+            and self.trigger_configure() == TransitionCallbackReturn.SUCCESS
+            and autostart
+        ):
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("configure", self._configure)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("activate", self._activate)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self._loop is not None
+        return self._attempt("deactivate", self._loop.deactivate)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("clean up", self.close)
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("shut down", self.close)
+
+    def close(self) -> None:
+        """Stop the plant, then save what was learned."""
+        if self._loop is not None:
+            self._loop.close()
+            self._save()
+            self._report()
+        if self._saver is not None:
+            self._saver.close()
+        if self._save_timer is not None:
+            self.destroy_timer(self._save_timer)
+        self._loop = self._saver = self._save_timer = None
+
+    def _LifecycleNodeMixin__change_state(self, transition_id: int) -> TransitionCallbackReturn:
+        """Refuse a transition that the current state lacks; before Kilted, rclpy lets that kill the node."""
+        if transition_id not in [transition[0] for transition in self._state_machine.available_transitions]:
+            return TransitionCallbackReturn.FAILURE
+        return super()._LifecycleNodeMixin__change_state(transition_id)  # type: ignore[misc]
+
+    def _attempt(self, verb: str, action: Callable[[], None]) -> TransitionCallbackReturn:
+        """Run a transition and log why it failed, which rclpy does not."""
+        self._refusal = ""
+        try:
+            action()
+        except Exception as error:
+            self._refusal = f"cannot {verb}: {error}"
+            expected = isinstance(error, ValueError | OSError)
+            self.get_logger().error(
+                self._refusal if expected else f"{self._refusal}\n{traceback.format_exc()}"
+            )
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def _configure(self) -> None:
+        check_overrides(self, NodeSettings, Settings)
+        config, settings = read(self, NodeSettings), read(self, Settings)
+        saver = datasets.PoolSaver(config) if config.pool_file else None
+        data = datasets.load(config, self.get_logger().info, self.get_logger().warning)
+        self._loop = (ShadowLoop if config.shadow else ControlLoop)(self, config, settings, data)
+        self._saver = saver
+        if saver and config.pool_save_period:
+            self._save_timer = wall_timer(self, config.pool_save_period, self._save)
+
+    def _activate(self) -> None:
+        assert self._loop is not None
+        # A full collection walks every object of NumPy, SciPy and rclpy, which takes many periods.
+        # Frozen objects are left out of it.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
+        self._loop.activate()
+
+    def _report(self) -> None:
+        self._diagnostics.publish(self._loop, self._refusal)
+
+    def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            self._change({parameter.name: plain(parameter) for parameter in parameters})
+        except ValueError as error:
+            self.get_logger().warning(f"parameters unchanged: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        for name, value in changes.items():
+            if name in ROWS:
+                ROWS[name].check(name, None if value == "" else value)
+            elif not self.has_parameter(name):
+                raise SettingError(f"unknown parameter {name!r}{nearest(name, ROWS)}")
+        if self._loop is None:
+            return  # configure checks them against each other
+        values = {name: plain(self.get_parameter_or(name)) for name in ROWS}
+        before, after = split(values), split(values | {k: v for k, v in changes.items() if k in ROWS})
+        for old, new in zip(before, after, strict=True):
+            for name, value in asdict(new).items():
+                if value != getattr(old, name) and not ROWS[name].live:
+                    raise SettingError(f"{name} cannot change while configured: clean up, set it, configure")
+        self._loop.retune(*after, new_setpoint="setpoint" in changes)
+
+    def _save(self) -> Future[None] | None:
+        data = self._saver and self._loop and self._loop.transitions()
+        if self._saver is None or not data:
+            return None
+        saving = self._saver.save(data)
+        saving.add_done_callback(self._saved)
+        return saving
+
+    def _saved(self, saving: Future[None]) -> None:
+        if error := saving.exception():
+            self.get_logger().error(f"the pool was not saved: {error}")
+
+    async def _on_save(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        saver, saving = self._saver, self._save()
+        if saver is None or saving is None:
+            response.message = "the pool is empty" if saver else "set pool_file, then configure"
+            return response
+        done: Any = rclpy.task.Future(executor=self.executor)
+        saving.add_done_callback(done.set_result)
+        await done  # ticks go on meanwhile
+        response.success = saving.exception() is None
+        response.message = str(saving.exception() or saver.path)
+        return response
+
+
+def main() -> int:
+    return run(LpcController)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

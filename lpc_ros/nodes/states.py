@@ -1,0 +1,160 @@
+"""From messages to states, and from states to ticks.
+
+The controller has no free-running timer, which would race the plant's. It ticks when the state that is due
+arrives, so each command is as fresh as it can be and covers the interval up to the next tick.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lpc_ros.control.transitions import Array
+from lpc_ros.data.signals import Signal, SignalError, stamp_of
+
+SAME_CLOCK = 3.0  # periods; a stamp further than this from its arrival is on another clock
+JITTER = 0.25  # periods by which two ticks may differ from dt and still make a transition
+PHASE_GAIN = 0.25  # share of the phase error corrected at each tick
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A complete, finite state. Times are on the node's clock, and are those of the oldest part."""
+
+    x: Array
+    time: float  # when it was measured
+    arrival: float
+    interval: float  # the usual time between messages of the slowest signal
+
+
+@dataclass
+class _Part:
+    """The latest reading of one signal."""
+
+    signal: Signal
+    values: list[float] = field(default_factory=list)
+    stamp: float | None = None
+    offset: float = 0.0  # the node's clock minus the stamps' clock
+    time: float = -math.inf
+    arrival: float = -math.inf
+    interval: float = math.inf
+    problem: str = ""
+
+    def update(self, message: Any, now: float, dt: float) -> bool:
+        """Take this signal's value from a message; False if there is nothing new and usable in it."""
+        try:
+            values = self.signal.read(message)
+        except SignalError as error:
+            return self._refuse(str(error))
+        if values is None:
+            names = ", ".join(getattr(message, "name", ()))
+            return self._refuse(f"{self.signal} is missing from the messages" + (names and f" (on {names})"))
+        if not all(map(math.isfinite, values)):
+            return self._refuse(f"{self.signal} is not finite")
+        stamp = stamp_of(message)
+        if stamp is not None and stamp == self.stamp and values == self.values:
+            return self._refuse(f"{self.signal} repeats one value with one stamp")
+        time = now
+        if stamp is not None and stamp != self.stamp:
+            if abs(stamp + self.offset - now) > SAME_CLOCK * dt:
+                self.offset = 0.0 if abs(stamp - now) <= SAME_CLOCK * dt else now - stamp
+            time = stamp + self.offset
+        gap = min(abs(time - self.time), 2 * dt)
+        self.interval = gap if self.interval >= 2 * dt else 0.8 * self.interval + 0.2 * gap
+        self.values, self.stamp, self.time, self.arrival, self.problem = values, stamp, time, now, ""
+        return True
+
+    def _refuse(self, problem: str) -> bool:
+        self.problem = problem
+        return False
+
+
+class StateReader:
+    """Assembles the state from any number of topics, and from messages that each hold part of it."""
+
+    def __init__(self, signals: Sequence[Signal], size: int, dt: float) -> None:
+        self._parts = [_Part(signal) for signal in signals]
+        self._size, self._dt = size, dt
+        self._named: set[str] = set()
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [part.signal for part in self._parts]
+
+    def listens_to(self, topic: str) -> bool:
+        return any(part.signal.topic == topic for part in self._parts)
+
+    def add(self, topic: str, message: Any, now: float) -> Sample | None:
+        """The state as it stands after this message, or None if that adds nothing or leaves it incomplete."""
+        if topic not in self._named:
+            self._pin_names(topic, message)
+        updated = [part.update(message, now, self._dt) for part in self._parts if part.signal.topic == topic]
+        values = [value for part in self._parts for value in part.values]
+        if not any(updated) or len(values) != self._size or not all(part.values for part in self._parts):
+            return None
+        return Sample(
+            np.array(values),
+            time=min(part.time for part in self._parts),
+            arrival=min(part.arrival for part in self._parts),
+            interval=max(part.interval for part in self._parts),
+        )
+
+    def forget(self) -> None:
+        """Drop all readings, whose times mean nothing after a clock jump."""
+        self._parts = [_Part(signal) for signal in self.signals]
+
+    def problem(self) -> str:
+        """Why no new state is coming out."""
+        found = sum(len(part.values) for part in self._parts)
+        if found != self._size and all(part.values for part in self._parts):
+            return f"the state signals give {found} values, but the dataset or state_weight has {self._size}"
+        oldest = min(self._parts, key=lambda part: (part.arrival, not part.problem))
+        return oldest.problem or f"no message has come on {oldest.signal.topic}"
+
+    def _pin_names(self, topic: str, message: Any) -> None:
+        """Replace whole arrays of named elements by their names, as later messages may shuffle them."""
+        if getattr(message, "name", None):
+            self._named.add(topic)
+            self._parts = [new for part in self._parts for new in _by_name(part, topic, message)]
+
+
+def _by_name(part: _Part, topic: str, message: Any) -> list[_Part]:
+    try:
+        elements = part.signal.expand(message) if part.signal.topic == topic else []
+    except SignalError:  # `update` reports it
+        elements = []
+    return [_Part(element) for element in elements] if len(elements) > 1 else [part]
+
+
+class Pacer:
+    """Picks one sample per period, on a grid that follows the phase of the arriving states."""
+
+    def __init__(self, dt: float) -> None:
+        self._dt = dt
+        self.reset()
+
+    def reset(self) -> None:
+        self._last: float | None = None
+        self._due = 0.0
+
+    def is_due(self, sample: Sample) -> bool:
+        """Whether this sample is the nearest to the next grid point, or time has gone back."""
+        if self._last is None or sample.time < self._last - self._dt / 2:
+            return True
+        return sample.time >= self._due - min(sample.interval, self._dt) / 2 and sample.time > self._last
+
+    def tick(self, sample: Sample) -> float | None:
+        """Move the grid past `sample`. Returns the periods since the last tick, or None for a new start."""
+        last, self._last = self._last, sample.time
+        if last is None or sample.time <= last:
+            self._due = sample.time + self._dt
+            return None
+        # States come late more often than early, so three quarters of a period still count as the same slot.
+        skipped = max(0, math.floor((sample.time - self._due) / self._dt + 0.25))
+        slot = self._due + skipped * self._dt
+        self._due = slot + self._dt + PHASE_GAIN * (sample.time - slot)
+        return (sample.time - last) / self._dt

@@ -1,0 +1,164 @@
+"""Subscriptions whose types come from the ROS graph, and the publisher of commands."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.time import Time
+from rclpy.type_support import check_is_valid_msg_type
+
+from lpc_ros.data.signals import Signal, SignalError, write_signals
+
+QUEUE = 100  # never a backlog, as every wake-up empties it
+BEST_EFFORT = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches any publisher
+TRAJECTORY_TYPE = "trajectory_msgs/msg/JointTrajectory"
+
+
+def message_class(name: str) -> Any:
+    """The class of a type such as std_msgs/msg/Float64 or std_msgs/Float64."""
+    package, *_, short = name.split("/") if "/" in name else ("", "")
+    try:
+        found = getattr(importlib.import_module(f"{package}.msg"), short)
+        check_is_valid_msg_type(found)
+    except (ImportError, AttributeError, TypeError):
+        raise ValueError(f"the message type {name!r} is not installed; expected PACKAGE/msg/NAME") from None
+    return found
+
+
+def resolve(node: Node, topic: str) -> str:
+    """The full name of a topic, after remapping."""
+    try:
+        return node.resolve_topic_name(topic)
+    except Exception:  # the class differs between distributions
+        raise ValueError(f"{topic!r} is not a valid topic name") from None
+
+
+def waiting(subscription: Any) -> Iterator[Any]:
+    """The messages in the queue. The executor hands over one for each pass, and the oldest at that."""
+    for _ in range(QUEUE):  # bounded, as a publisher may be faster than this loop
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        if taken is None:
+            return
+        yield taken[0]
+
+
+class Input:
+    """One topic that signals are read from.
+
+    A state is subscribed to best-effort, so that a lost message never delays the next. With `lossless`,
+    for a reference that may be sent only once, the subscription is as reliable and durable as its publishers.
+    """
+
+    def __init__(self, node: Node, topic: str, signals: Sequence[Signal], lossless: bool) -> None:
+        self.topic, self._node, self._signals, self._lossless = topic, node, signals, lossless
+        self._name = resolve(node, topic)
+        self.problem = f"nobody publishes {self._name}"
+        self.misfit = False  # whether the problem is a publisher of the wrong type
+        self._subscription: Any = None
+        self._kind: tuple[str, QoSProfile] | None = None
+
+    def discover(self, callback: Callable[[str, Any], None]) -> None:
+        """Subscribe if a fitting publisher has appeared; otherwise say why not in `problem`."""
+        publishers = self._node.get_publishers_info_by_topic(self._name)
+        self.problem, self.misfit = f"nobody publishes {self._name}", bool(publishers)
+        for type_name in sorted({publisher.topic_type for publisher in publishers}):
+            kind = type_name, self._qos([p.qos_profile for p in publishers if p.topic_type == type_name])
+            if kind != self._kind:
+                try:
+                    found = self._fitting_class(type_name)
+                except ValueError as error:
+                    self.problem = f"{self._name} has the wrong type, {type_name}: {error}"
+                    continue
+                self.close()
+                self._kind = kind
+                self._subscription = self._node.create_subscription(
+                    found, self.topic, lambda message: callback(self.topic, message), kind[1]
+                )
+            self.problem, self.misfit = "", False
+            return
+
+    def waiting(self) -> Iterator[Any]:
+        return waiting(self._subscription) if self._subscription else iter(())
+
+    def close(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._subscription = self._kind = None
+
+    def _fitting_class(self, type_name: str) -> Any:
+        found = message_class(type_name)
+        if not (self._lossless and type_name == TRAJECTORY_TYPE):
+            for signal in self._signals:
+                signal.read(found())
+        return found
+
+    def _qos(self, offers: list[QoSProfile]) -> QoSProfile:
+        if not self._lossless or any(offer.reliability != ReliabilityPolicy.RELIABLE for offer in offers):
+            return BEST_EFFORT
+        latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+        return QoSProfile(depth=QUEUE, durability=durability)
+
+
+def inputs(node: Node, signals: Sequence[Signal], lossless: bool = False) -> list[Input]:
+    topics = dict.fromkeys(signal.topic for signal in signals)
+    return [Input(node, topic, [s for s in signals if s.topic == topic], lossless) for topic in topics]
+
+
+class Output:
+    """Publishes commands of `size` values. Making one proves that they fit the signals and the type."""
+
+    def __init__(self, node: Node, signals: Sequence[Signal], type_name: str, size: int) -> None:
+        self._node, self._class, self.size = node, message_class(type_name), size
+        self.signals = [Signal(resolve(node, signal.topic), signal.steps) for signal in signals]
+        topics = list(dict.fromkeys(signal.topic for signal in self.signals))
+        if len(set(self.signals)) != len(signals) or (len(topics) > 1 and len(signals) != size):
+            raise SignalError(f"command must name each of the {size} inputs once")
+        self._parts = [
+            (
+                [signal for signal in self.signals if signal.topic == topic],
+                [i for i in range(size) if len(topics) == 1 or self.signals[i].topic == topic],
+            )
+            for topic in topics
+        ]
+        self._messages([0.0] * size, 0.0)
+        # Depth 1: a command that is waiting to be resent gives way to the next.
+        self._publishers = [node.create_publisher(self._class, topic, 1) for topic in topics]
+
+    @property
+    def heard(self) -> bool:
+        return all(publisher.get_subscription_count() for publisher in self._publishers)
+
+    def problem(self) -> str:
+        """Why the commands reach nobody, or ''."""
+        for (signals, _), publisher in zip(self._parts, self._publishers, strict=True):
+            if not publisher.get_subscription_count():
+                topic = signals[0].topic
+                wanted = {info.topic_type for info in self._node.get_subscriptions_info_by_topic(topic)}
+                hint = f" as {self._class.__name__}; is command_type {' or '.join(wanted)}?" if wanted else ""
+                return f"nobody subscribes to {topic}{hint}"
+        return ""
+
+    def send(self, command: Sequence[float], stamp: float) -> None:
+        for publisher, message in zip(self._publishers, self._messages(command, stamp), strict=True):
+            publisher.publish(message)
+
+    def close(self) -> None:
+        """Wait for the last command to be delivered, but not for a subscriber that has died."""
+        for publisher in self._publishers:
+            publisher.wait_for_all_acked(Duration(seconds=0.5))
+            self._node.destroy_publisher(publisher)
+
+    def _messages(self, command: Sequence[float], stamp: float) -> list[Any]:
+        messages = [self._class() for _ in self._parts]
+        for message, (signals, indices) in zip(messages, self._parts, strict=True):
+            write_signals(message, signals, [command[i] for i in indices])
+            if hasattr(message, "header"):
+                message.header.stamp = Time(nanoseconds=round(1e9 * stamp)).to_msg()
+        return messages
