@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from .basis import Basis, Monomial, monomials
+from .basis import Monomial, monomials
 from .cost import wrap
 from .transitions import Array
 
@@ -46,19 +47,65 @@ class Features:
         self._angle_columns = [m + i for i in angles]
         self._past_states = np.arange(z.shape[1]).reshape(-1, m + n)[1:, m:]
         self._heading = np.angle(np.exp(1j * z[:, self._angle_columns]).sum(axis=0))
-        self.current = len(angles) + m + n  # variables that describe tick k itself
+        # The variables are the cosines, then the window with sines in place of its current angles.
+        self._current = len(angles) + m + n
+        self._of_state = np.r_[: len(angles), len(angles) + m : self._current]
 
         raw = self._variables(z)
-        self._centre = (raw.max(axis=0) + raw.min(axis=0)) / 2
-        self._scale = np.ptp(raw, axis=0) / 2
+        self._low, self._high = raw.min(axis=0), raw.max(axis=0)
+        self._centre, scale = (self._high + self._low) / 2, (self._high - self._low) / 2
         sines = [len(angles) + column for column in self._angle_columns]
-        self._scale[: len(angles)] = self._scale[sines]  # over a small arc the cosine barely moves
-        self._scale[self._scale == 0] = 1.0
-        self.half_range = self._scale[len(angles) : self.current]  # of [u, x]
-        self.basis = Basis(_terms(self.current, raw.shape[1]))
-        scaled = (raw - self._centre) / self._scale
-        self._low = self._high = scaled[0]
-        self._cover(scaled)
+        scale[: len(angles)] = scale[sines] = np.maximum(scale[: len(angles)], scale[sines])
+        scale[scale == 0] = 1.0
+        self._gain = 1 / scale
+        self.half_range = scale[len(angles) : self._current]  # of [u, x]
+        self.cover(z)
+
+        # A feature is a product of entries of [variables, variables held within reach, 1]: far from the data
+        # only the linear features keep growing.
+        terms = _terms(self._current, len(scale))
+        self.degrees = np.array([len(term) for term in terms])
+        self._factors = np.full((self.degrees.max(), len(terms)), -1)
+        for column, term in enumerate(terms):
+            self._factors[: len(term), column] = np.add(term, len(scale) * (len(term) > 1))
+
+    def __call__(self, z: Array, factors: Any = None) -> Array:
+        """The features (k, F) of windows (k, d): all, or those of a `subset`."""
+        scaled = (self._variables(z) - self._centre) * self._gain
+        held = np.minimum(np.maximum(scaled, self._floor), self._ceiling)
+        entries = np.empty((2 * len(self._gain) + 1, len(z)))
+        entries[: len(self._gain)], entries[len(self._gain) : -1], entries[-1] = scaled.T, held.T, 1.0
+        return np.multiply.reduce(entries.take(self._factors if factors is None else factors, 0)).T
+
+    def subset(self, chosen: Any) -> Any:
+        """What `__call__` needs to compute only the chosen features."""
+        return self._factors[: self.degrees[chosen].max(initial=1), chosen].copy()
+
+    def place(self, z: Array) -> Array:
+        """Coordinates in which to measure the distance between windows (k, d)."""
+        return ((self._variables(z) - self._centre) * self._gain)[:, : self._current]
+
+    def cover(self, z: Array) -> None:
+        """Count the windows `z` as part of the data from now on."""
+        raw = self._variables(z)
+        self._low, self._high = (
+            np.minimum(self._low, raw.min(axis=0)),
+            np.maximum(self._high, raw.max(axis=0)),
+        )
+        margin = REACH * (self._high - self._low) / 2
+        self._floor = (self._low - margin - self._centre) * self._gain
+        self._ceiling = (self._high + margin - self._centre) * self._gain
+        self._middle = (self._low + self._high)[self._of_state] / 2
+        self._slack = np.maximum(0.55 * (self._high - self._low), 0.05 / self._gain)[self._of_state]
+
+    def outside(self, z: Array) -> bool:
+        """Whether a window's current state lies beyond the data's range by more than a twentieth of it."""
+        return (
+            True
+            in (
+                np.abs(self._variables(z[None])[0].take(self._of_state) - self._middle) > self._slack
+            ).tolist()
+        )
 
     def _variables(self, z: Array) -> Array:
         if self._past_states.size:
@@ -70,34 +117,3 @@ class Features:
             z = np.concatenate([np.cos(turn), z], axis=1)
             z[:, len(self.angles) :][:, self._angle_columns] = np.sin(turn)
         return z
-
-    def scaled(self, z: Array) -> Array:
-        return (self._variables(z) - self._centre) / self._scale
-
-    def place(self, z: Array) -> Array:
-        """Coordinates in which to measure the distance between windows (k, d)."""
-        return self.scaled(z)[:, : self.current]
-
-    def cover(self, z: Array) -> None:
-        """Count the windows `z` as part of the data from now on."""
-        self._cover(self.scaled(z))
-
-    def _cover(self, scaled: Array) -> None:
-        self._low = np.minimum(self._low, scaled.min(axis=0))
-        self._high = np.maximum(self._high, scaled.max(axis=0))
-        half = (self._high - self._low)[:, None] / 2
-        self._floor, self._ceiling = self._low[:, None] - REACH * half, self._high[:, None] + REACH * half
-
-    def outside(self, z: Array) -> bool:
-        """Whether the window's current state lies beyond the data's range by more than a twentieth of it."""
-        point = self.scaled(z[None])[0]
-        beyond = np.abs(2 * point - self._low - self._high) > 1.1 * (self._high - self._low)
-        beyond[len(self.angles) : len(self.angles) + self.m] = False
-        return bool(beyond[: self.current].any())
-
-    def __call__(self, z: Array) -> Array:
-        """Features (F, k) of windows (k, d). Far from the data only the linear ones keep growing."""
-        scaled = self.scaled(z).T
-        features = self.basis(np.minimum(np.maximum(scaled, self._floor), self._ceiling))
-        features[1 : 1 + len(scaled)] = scaled
-        return features

@@ -34,7 +34,7 @@ class Limits:
         self.input_min, self.input_max = _interval(settings, "input", m)
         self.state_min, self.state_max = _interval(settings, "state", n)
         self.step_max = per_signal(settings, "input_step_max", m, np.inf)
-        self.on_input = bool(np.isfinite([self.input_min, self.input_max]).any())
+        self.on_input = bool(np.isfinite([self.input_min, self.input_max, self.step_max]).any())
         self.on_step = bool(np.isfinite(self.step_max).any())
         self.on_state = bool(np.isfinite([self.state_min, self.state_max]).any())
 

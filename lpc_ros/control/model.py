@@ -14,6 +14,7 @@ from .transitions import Array
 DECAY = 0.1  # of the starting prior variance per degree
 KAPPA = (1.0, 3.0)
 ROUNDS = 40
+CACHED = 60_000  # numbers per batch of predictions: more would spill out of the processor's cache
 
 
 class Model:
@@ -30,12 +31,12 @@ class Model:
         steps = self.steps(z, x_next)
         # The typical size of each state's step; a state that never steps borrows its own range.
         self.step_size = np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6 * self.features.half_range[m:])
-        order = np.maximum(self.features.basis.degrees - 1, 0)
+        order = np.maximum(self.features.degrees - 1, 0)
         prior = np.outer(self.step_size**2, DECAY**order)
         threshold = np.where(order, KAPPA[1] + order, KAPPA[0])
         self.base = Regression(prior, 1e-2 * self.step_size**2, threshold)
         self.base.least_noise = 1e-9 * self.step_size**2
-        self.base.add(self.features(z), steps.T)
+        self.base.add(self.features(z), steps)
         self.base.fit(ROUNDS)
         self.change: Regression | None = None
         self._sum_weights()
@@ -46,22 +47,26 @@ class Model:
 
     def predict(self, z: Array) -> Array:
         """The next states (k, n) of windows (k, d). Angles are not wrapped."""
-        return self.features(z).T @ self._weights + z[:, self.m : self.m + self.n]
+        if len(z) > self._batch:
+            return np.concatenate(
+                [self.predict(z[i : i + self._batch]) for i in range(0, len(z), self._batch)]
+            )
+        return self.features(z, self._used).dot(self._used_weights) + z[:, self.m : self.m + self.n]
 
     def compare(self, z: Array, x_next: Array) -> tuple[Array, Array]:
         """The prediction error (n,) on one sample, and the variance that it was expected to have."""
-        features = self.features(z)[:, 0]
+        features = self.features(z)[0]
         variance = (self.change or self.base).variance(features)
         return self.steps(z, x_next)[0] - features @ self._weights, variance
 
     def add(self, z: Array, x_next: Array, sign: int = 1) -> None:
         """Learn samples, or with `sign` -1 unlearn them; `improve` then updates the weights."""
         self.features.cover(z)
-        features, steps = self.features(z), self.steps(z, x_next).T
+        features, steps = self.features(z), self.steps(z, x_next)
         if self.change is None:
             self.base.add(features, steps, sign)
         else:
-            self.change.add(features, steps - self.base.weights @ features, sign)
+            self.change.add(features, steps - features @ self.base.weights.T, sign)
 
     def improve(self) -> bool:
         improved = (self.change or self.base).improve()
@@ -71,13 +76,13 @@ class Model:
 
     def start_change(self, z: Array, x_next: Array, noise: Array) -> None:
         """Start ΔW afresh, with a prior sized by how far these samples are from W's predictions."""
-        misses = self.steps(z, x_next) - self.features(z).T @ self.base.weights.T
+        misses = self.steps(z, x_next) - self.features(z) @ self.base.weights.T
         size = np.sqrt(np.mean(misses**2, axis=0))[:, None]
         # Most likely a load appeared, or effects that the plant already had grew or shrank.
         spread = np.minimum(0.5 * np.abs(self.base.weights), 20 * size)
         spread[:, :1] = 10 * size
         least = np.maximum(noise**2, self.base.noise)
-        prior = spread**2 + size**2 * DECAY**self.features.basis.degrees
+        prior = spread**2 + size**2 * DECAY**self.features.degrees * (self.features.degrees <= 2)
         self.change = Regression(prior, np.maximum(least, 1e-2 * size[:, 0] ** 2))
         self.change.least_noise = least
         self._sum_weights()
@@ -88,7 +93,10 @@ class Model:
 
     def correction(self, z: Array) -> Array:
         """What the change adds to the next states of windows (k, d)."""
-        return self.features(z).T @ (self._weights - self.base.weights.T)
+        return self.features(z) @ (self._weights - self.base.weights.T)
 
     def _sum_weights(self) -> None:
         self._weights = (self.base.weights + (self.change.weights if self.change else 0.0)).T.copy()
+        used = np.flatnonzero(self._weights.any(axis=1))
+        self._used, self._used_weights = self.features.subset(used), self._weights[used]
+        self._batch = max(16, CACHED // max(self._used.size, 1))

@@ -31,11 +31,11 @@ class Regression:
         self._turn = self._pending = 0
 
     def add(self, features: Array, targets: Array, sign: int = 1) -> None:
-        """Add the samples (F, k) and (outputs, k), or with `sign` -1 take them out again."""
-        self._gram += (sign * features) @ features.T
-        self._moment += (sign * targets) @ features.T
-        self._energy += sign * (targets**2).sum(axis=1)
-        self.count += sign * features.shape[1]
+        """Add the samples (k, F) and (k, outputs), or with `sign` -1 take them out again."""
+        self._gram += np.dot(sign * features.T, features)
+        self._moment += np.dot(sign * targets.T, features)
+        self._energy += sign * (targets**2).sum(axis=0)
+        self.count += sign * len(features)
         self._pending = 3 * len(self.weights)
 
     def variance(self, features: Array) -> Array:
@@ -74,7 +74,8 @@ class Regression:
         inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
         determined = 1 - np.einsum("ij,ij->j", inverse, inverse)  # by the data, against by the prior
         inverse *= scale
-        self.weights[output] = weights = (inverse @ moment) @ inverse
+        weights = (inverse @ moment) @ inverse
+        self.weights[output] = weights * (determined > 1e-5)
         self._roots[output] = inverse * np.sqrt(noise)
 
         residual = energy - weights @ (2 * moment - self._gram @ weights)

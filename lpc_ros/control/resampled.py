@@ -7,23 +7,25 @@ reaches as far back as `history` or `input_step_max` needs, so s_j+1 is x_j+1 fo
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
+from scipy.linalg.lapack import dpotrf, dsyev
 
 from .affine_actor import minimise_in_box
 from .backward import Plan, Problem, solve_backward
 from .cloud import make_cloud
 from .cost import wrap
 from .learner import Learner
+from .limits import Limits
+from .objective import Objective
 from .settings import Settings
-from .solver import Solver, make_solver
+from .solver import make_solver
 from .steady import holding_inputs
 from .transitions import Array
 
-RADIUS = 0.005  # of the cloud, in half-ranges of the data
+RADIUS = 5e-4  # of the cloud, in half-ranges of the data; the steady error grows with its square
 STEP_LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.02, 0.0])
-STIFFNESS = 1e3  # a state half a range past its limit costs this many times a full-range error
 COLD_PASSES, WARM_PASSES = 30, 6
 
 
@@ -35,199 +37,168 @@ class Resampled:
         self._n, self._m = n, m = learner.model.n, learner.model.m
         self._window = (n + m) * (settings.history + 1)
         self._d = d = max(self._window, n + 2 * m if settings.input_step_max else 0)
-        self._cloud = make_cloud(d, self._solver)
-        self._radius = RADIUS * np.resize(self._model.features.half_range, d)
         self._angles = [i for i in range(d) if i % (n + m) - m in settings.angles]
+        self._half_range = np.resize(self._model.features.half_range, d)
+        # Critics and actors work on offsets from the path, measured in cloud radii and followed by a 1.
+        self._unit = np.append(RADIUS * self._half_range, 1.0)
+        self._cloud = make_cloud(d, self._solver)
+        self._offsets = self._cloud.points * self._unit[:-1]
+        self._objective: Objective | None = None
         self._path: Array | None = None
 
     def reset(self) -> None:
         self._path = None
 
     def solve(self, problem: Problem) -> Plan:
-        """Improve the last tick's path until the critic's forecast of its cost comes true."""
-        m, n = self._m, self._n
-        state = self._state(problem)
-        passes = COLD_PASSES if self._path is None else WARM_PASSES
-        path = (
-            self._first_path(problem, state) if self._path is None else self._shifted_path(self._path, state)
-        )
-        self._path = None
-        holding = np.zeros(m)
-        if self._offset_free:
-            point = path[-2, : m + n]
-            reference = point[m:] + wrap(problem.reference[:-1] - point[m:], self._model.angles)
-            holding = holding_inputs(self._model, self._learner.bias, problem, point, reference)
-        objective = _Objective(problem, holding, self._model.features.half_range, self._model.angles)
-
+        """Improve the last tick's path until the critics' forecast of its cost comes true."""
+        warm, objective = self._path is not None, self._objective_of(problem)
+        path, self._path = self._starting_path(problem), None
+        target = self._target(problem, path)
         critic_iterations = actor_iterations = 0
-        previous, tolerance = np.inf, objective.negligible
-        for _ in range(passes):
-            actors, forecast, limited, critics_took, actors_took = self._backward(problem, objective, path)
-            critic_iterations += critics_took
-            actor_iterations += actors_took
-            path, cost = self._forward(problem, objective, path, actors)
-            tolerance = objective.negligible + 1e-3 * cost
-            foreseen = abs(cost - forecast) < tolerance and not limited and passes == WARM_PASSES
+        previous = math.inf
+        for _ in range(WARM_PASSES if warm else COLD_PASSES):
+            actors, forecast, limited, iterations = self._backward(objective, path, target)
+            critic_iterations += iterations[0]
+            actor_iterations += iterations[1]
+            path, cost = self._forward(objective, path, target, actors)
+            tolerance = 1e-3 * cost + 1e-7 * objective.full_scale
+            # Which limits bind was judged on the old path, so with limits one pass proves nothing.
+            foreseen = warm and not limited and abs(cost - forecast) < tolerance
             if foreseen or not previous - cost > 0.1 * tolerance:
                 break
             previous = cost
-        if np.isfinite(cost):
-            self._path = path
+        self._path = path
         policy = functools.partial(self._act, path[0], actors[0, :, :-1])
-        states = wrap(path[:, m : m + n].copy(), self._model.angles)
-        return Plan(path[0, :m], policy, cost, critic_iterations, actor_iterations, states)
+        states = wrap(path[:, self._m : self._m + self._n].copy(), self._model.angles)
+        return Plan(path[0, : self._m], policy, cost, critic_iterations, actor_iterations, states)
 
-    def _act(self, z: Array, gain: Array, problem: Problem) -> Array:
-        offset = wrap(np.concatenate([z[: self._m], self._state(problem)]) - z, self._angles)
-        return z[: self._m] + gain @ offset[self._m :]
+    def _backward(
+        self, objective: Objective, path: Array, target: Array
+    ) -> tuple[Array, float, bool, tuple[int, int]]:
+        """Fit each stage's critic and actor around the path.
 
-    def _state(self, problem: Problem) -> Array:
-        return np.concatenate([problem.x, problem.past[: self._d - self._m - self._n]])
+        Returns the actors (horizon, m, d - m + 1) in the plant's units, the cost that they forecast, whether
+        an input limit shaped them, and the solver's iterations on critics and on actors.
+        """
+        m, d, unit, cloud = self._m, self._d, self._unit, self._cloud
+        after = np.ones((self._horizon * len(self._offsets), d - m + 1))
+        self._advance((path[:-1, None] + self._offsets).reshape(-1, d), after[:, :-1])
+        after = after.reshape(self._horizon, -1, d - m + 1)
+        after[..., :-1] -= path[1:, None, m:]
+        after /= unit[m:]
+        stage_costs = objective.expand(path, target) * unit * unit[:, None]
+        boxes = self._boxes(objective.limits, path)
+        closed_loop, ones = np.eye(d + 1, d - m + 1, -m), np.ones(d - m + 1)
+        limited = []
 
-    def _first_path(self, problem: Problem, state: Array) -> Array:
-        """A straight line to the reference: an open-loop rollout of an unstable plant is no place to start."""
-        m, n = self._m, self._n
-        path = np.tile(np.concatenate([problem.limits.clip(problem.past[:m]), state]), (self._horizon + 1, 1))
-        distance = wrap(problem.reference - problem.x, self._model.angles) * (problem.cost.Q.diagonal() > 0)
-        path[:, m : m + n] += np.linspace(0, 1, len(path))[:, None] * distance
+        def fit_critic(j: int, value: Array) -> tuple[Array, int]:
+            """Equation (22). The stage cost is known, so only the cost-to-go is fitted."""
+            points = after[j]
+            targets = (points.dot(value) * points).dot(ones)
+            fitted = cloud.critic_map.dot(targets - targets[0]).reshape(d + 1, d + 1)
+            fitted[d, d] = targets[0]
+            critic = fitted + stage_costs[j]
+            if dpotrf(critic[:d, :d])[1]:  # not convex: drop the fit's negative curvature
+                curvature, axes, _ = dsyev(fitted[:d, :d])
+                critic[:d, :d] -= (axes * np.minimum(curvature, 0)).dot(axes.T)
+            return critic, cloud.iterations
+
+        def fit_actor(j: int, critic: Array) -> tuple[Array, Array, int]:
+            """Equation (26), and the value of following that actor."""
+            actor, on_limit, iterations = minimise_in_box(self._solver, critic[:m], boxes[j])
+            limited.append(on_limit)
+            closed_loop[:m] = actor
+            return actor, closed_loop.T.dot(critic).dot(closed_loop), iterations
+
+        terminal = stage_costs[-1, m:, m:]
+        actors, value, for_critics, for_actors = solve_backward(
+            self._horizon, terminal, fit_critic, fit_actor
+        )
+        return (
+            np.array(actors) * (unit[:m, None] / unit[m:]),
+            value[-1, -1],
+            any(limited),
+            (for_critics, for_actors),
+        )
+
+    def _forward(
+        self, objective: Objective, path: Array, target: Array, actors: Array
+    ) -> tuple[Array, float]:
+        """Roll the actors out with every step length at once, and keep the cheapest path."""
+        m, n, limits = self._m, self._n, objective.limits
+        gains = actors[:, :, :-1].transpose(0, 2, 1)
+        feeds = path[:-1, None, :m] - path[:-1, None, m:] @ gains
+        feeds = feeds + STEP_LENGTHS[:, None] * actors[:, None, :, -1]
+        trials = np.zeros((len(path), len(STEP_LENGTHS), self._d))
+        trials[0] = path[0]
+        states = trials[:, :, m:]
         for j in range(self._horizon):
+            z = trials[j]
+            u = feeds[j] + states[j].dot(gains[j])
+            z[:, :m] = limits.clip(u, z[:, m + n : 2 * m + n]) if limits.on_input else u
+            self._advance(z, states[j + 1])
+        costs = np.fmin(objective.total(trials, target), np.inf)  # a path that overflowed is no path
+        best = costs.argmin()
+        return trials[:, best], float(costs[best])
+
+    def _advance(self, z: Array, out: Array) -> None:
+        """Write the planning states that follow the rows `z` into `out`."""
+        x_next = self._model.predict(z[:, : self._window])
+        out[:, : self._n] = x_next + self._learner.bias if self._offset_free else x_next
+        if out.shape[1] > self._n:
+            out[:, self._n :] = z[:, : out.shape[1] - self._n]
+
+    def _boxes(self, limits: Limits, path: Array) -> Array | list[None]:
+        """Each stage's lower and upper input limits, as affine functions (2, m, d - m + 1) of its state."""
+        m, n = self._m, self._n
+        if not limits.on_input:
+            return [None] * self._horizon
+        boxes = np.zeros((self._horizon, 2, m, self._d - m + 1))
+        ends = limits.clip(np.array([[-np.inf], [np.inf]]), path[:-1, None, m + n : 2 * m + n])
+        boxes[..., -1] = (ends - path[:-1, None, :m]) / self._unit[:m]
+        if limits.on_step:  # a step limit moves with the input before it
+            boxes[:, :, range(m), range(n, n + m)] = (ends > limits.input_min) & (ends < limits.input_max)
+        return boxes
+
+    def _objective_of(self, problem: Problem) -> Objective:
+        known = self._objective
+        if known is None or known.cost is not problem.cost or known.limits is not problem.limits:
+            known = Objective(problem.cost, problem.limits, self._horizon, self._half_range, self._angles)
+        self._objective = known
+        return known
+
+    def _target(self, problem: Problem, path: Array) -> Array:
+        m, n = self._m, self._n
+        target = np.zeros_like(path)
+        target[:, m : m + n] = problem.reference
+        if self._offset_free:
+            target[:, :m] = holding_inputs(self._model, self._learner.bias, problem, path[-2, : m + n])
+        return target
+
+    def _starting_path(self, problem: Problem) -> Array:
+        m, n, now = self._m, self._n, self._row(problem)
+        if self._path is None:
+            # A straight line to the reference: an open-loop rollout would lose an unstable plant.
+            path = np.tile(now, (self._horizon + 1, 1))
+            distance = wrap(problem.reference - problem.x, self._model.angles) * (
+                problem.cost.Q.diagonal() > 0
+            )
+            path[:, m : m + n] += np.linspace(0, 1, len(path))[:, None] * distance
+            unfilled = range(self._horizon)
+        else:
+            path = np.concatenate([self._path[1:], self._path[-1:]])
+            path[-2:, :m] = self._path[-2, :m]
+            if self._angles:  # the measurement may have wrapped
+                path += now - path[0] - wrap(now - path[0], self._angles)
+            path[0, m:] = now[m:]
+            unfilled = range(self._horizon - 1, self._horizon)
+        for j in unfilled:
             path[j + 1, m + n :] = path[j, : self._d - m - n]
         return path
 
-    def _shifted_path(self, last: Array, state: Array) -> Array:
-        path = np.concatenate([last[1:], last[-1:]])
-        path[-2:, : self._m] = last[-2, : self._m]
-        path[-1, self._m + self._n :] = path[-2, : self._d - self._m - self._n]
-        if self._angles:  # the measurement may have wrapped
-            turns = np.round(
-                (state[np.subtract(self._angles, self._m)] - path[0, self._angles]) / (2 * np.pi)
-            )
-            path[:, self._angles] += (
-                2 * np.pi * turns[: len(self._model.angles)].take(np.arange(len(turns)), mode="wrap")
-            )
-        path[0, self._m :] = state
-        return path
+    def _row(self, problem: Problem) -> Array:
+        """The present as a row of a path, with the last command held."""
+        return np.concatenate([problem.past[: self._m], problem.x, problem.past])[: self._d]
 
-    def _backward(
-        self, problem: Problem, objective: _Objective, path: Array
-    ) -> tuple[Array, float, bool, int, int]:
-        """Fit critics and actors in offsets from the path, measured in cloud radii and followed by a 1.
-
-        Returns the actors (horizon, m, d - m + 1) in the plant's units, the cost that they forecast, whether
-        any limit shaped them, and the solver's iterations.
-        """
-        m, n, d, radius, limits = self._m, self._n, self._d, self._radius, problem.limits
-        z = path[:-1, None] + self._cloud.points * radius
-        after = np.ones((*z.shape[:2], d - m + 1))
-        after[..., :n] = self._predict(z.reshape(-1, d)).reshape(*z.shape[:2], n)
-        after[..., n:-1] = z[..., : d - m - n]
-        after[..., :-1] = (after[..., :-1] - path[1:, None, m:]) / radius[m:]
-        stage_costs = objective.expand(path, radius)
-
-        before = path[:-1, m + n : 2 * m + n] if limits.on_step else None
-        low, high = limits.clip(np.full((2, self._horizon, m), [[[-np.inf]], [[np.inf]]]), before)
-        # An input that rests on its step limit follows the input before it.
-        follows = np.array([low > limits.input_min, high < limits.input_max])
-        low, high = (low - path[:-1, :m]) / radius[:m], (high - path[:-1, :m]) / radius[:m]
-        sides = np.zeros((self._horizon, m))
-        closed_loop = np.eye(d + 1, d - m + 1, -m)
-
-        def fit_critic(j: int, value: Array) -> tuple[Array, int]:
-            targets = np.einsum("ij,ij->i", after[j] @ value, after[j])
-            critic = (self._cloud.critic_map @ (targets - targets[0])).reshape(d + 1, d + 1)
-            critic[d, d] = targets[0]
-            curvature, axes, _ = dsyev(critic[:d, :d])
-            if curvature[0] < 0:
-                critic[:d, :d] = (axes * np.maximum(curvature, 0)) @ axes.T
-            return critic + stage_costs[j], self._cloud.iterations
-
-        def fit_actor(j: int, critic: Array) -> tuple[Array, Array, int]:
-            actor, side, iterations = minimise_in_box(self._solver, critic[:m], low[j], high[j])
-            sides[j] = side
-            if limits.on_step and side.any():
-                actor[:, n : n + m] += _following(critic[:m, :m], side, follows[:, j], self._solver)
-            closed_loop[:m] = actor
-            return actor, closed_loop.T @ critic @ closed_loop, iterations
-
-        actors, value, *iterations = solve_backward(
-            self._horizon, stage_costs[-1, m:, m:], fit_critic, fit_actor
-        )
-        scaled = np.array(actors) * radius[:m, None] / np.append(radius[m:], 1.0)
-        return scaled, value[-1, -1], bool(sides.any()), iterations[0], iterations[1]
-
-    def _forward(
-        self, problem: Problem, objective: _Objective, path: Array, actors: Array
-    ) -> tuple[Array, float]:
-        """Roll the actors out with every step length at once, and keep the cheapest path."""
-        m, n, d, limits = self._m, self._n, self._d, problem.limits
-        gains = actors[:, :, :-1].transpose(0, 2, 1)
-        feeds = (
-            path[:-1, None, :m] - path[:-1, None, m:] @ gains + STEP_LENGTHS[:, None] * actors[:, None, :, -1]
-        )
-        trials = np.zeros((len(path), len(STEP_LENGTHS), d))
-        trials[0] = path[0]
-        for z, z_next, gain, feed in zip(trials, trials[1:], gains, feeds, strict=False):
-            u = feed + z[:, m:] @ gain
-            z[:, :m] = limits.clip(u, z[:, m + n : 2 * m + n]) if limits.on_input or limits.on_step else u
-            z_next[:, m : m + n] = self._predict(z)
-            z_next[:, m + n :] = z[:, : d - m - n]
-        costs = objective.total(trials.transpose(1, 0, 2))
-        best = np.where(np.isnan(costs), np.inf, costs).argmin()
-        return trials[:, best], float(costs[best])
-
-    def _predict(self, z: Array) -> Array:
-        return self._model.predict(z[:, : self._window]) + self._learner.bias
-
-
-def _following(hessian: Array, side: Array, follows: Array, solver: Solver) -> Array:
-    """The actor's gain (m, m) on the previous input, which moves the step limits that inputs rest on."""
-    gain = np.diag(np.where(side < 0, follows[0], follows[1]) * np.abs(side))
-    free = np.flatnonzero(side == 0)
-    if len(free):
-        gain[free] = -solver.linear_map(hessian[free][:, free])[0] @ hessian[free] @ gain
-    return gain
-
-
-class _Objective:
-    """Problem (3) along a path, with a penalty for the soft state limits."""
-
-    def __init__(self, problem: Problem, holding: Array, half_range: Array, angles: list[int]) -> None:
-        self._problem, self._holding, self._angles = problem, holding, angles
-        self._m = m = len(problem.cost.R)
-        self._x = slice(m, len(half_range))
-        typical = float(
-            problem.cost.Q.diagonal() @ half_range[m:] ** 2 + problem.cost.R.diagonal() @ half_range[:m] ** 2
-        )
-        self._stiffness = STIFFNESS * typical / half_range[m:] ** 2
-        self.negligible = 1e-7 * typical
-
-    def total(self, paths: Array) -> Array:
-        """The cost of each of the paths (..., horizon + 1, d)."""
-        cost, limits = self._problem.cost, self._problem.limits
-        x = paths[..., self._x]
-        error = wrap(x - self._problem.reference, self._angles)
-        total = cost.stage(error[..., :-1, :], paths[..., :-1, : self._m] - self._holding).sum(axis=-1)
-        if limits.on_state:
-            total += (limits.violation(x[..., 1:, :]) ** 2 @ self._stiffness).sum(axis=-1)
-        return total + cost.terminal(error[..., -1, :])
-
-    def expand(self, path: Array, radius: Array) -> Array:
-        """Each stage's cost as the matrix C of [δ, 1]ᵀ C [δ, 1], where z = path + radius δ."""
-        cost, limits, m, x = self._problem.cost, self._problem.limits, self._m, self._x
-        d = path.shape[1]
-        matrices = np.zeros((len(path), d + 1, d + 1))
-        matrices[:-1, :m, :m], matrices[:-1, x, x], matrices[-1, x, x] = cost.R, cost.Q, cost.S
-        offset = np.zeros((len(path), d + 1))
-        offset[:-1, :m] = path[:-1, :m] - self._holding
-        offset[:, x] = wrap(path[:, x] - self._problem.reference, self._angles)
-        slope = (matrices @ offset[:, :, None])[:, :, 0]
-        slope[:, d] = np.einsum("ij,ij->i", slope, offset)
-        if limits.on_state:
-            violation = limits.violation(path[1:, x])
-            diagonal = np.arange(x.start, x.stop)
-            matrices[1:, diagonal, diagonal] += self._stiffness * (violation != 0)
-            slope[1:, x] += self._stiffness * violation
-            slope[1:, d] += violation**2 @ self._stiffness
-        matrices[:, d] = matrices[:, :, d] = slope
-        scale = np.append(radius, 1.0)
-        return matrices * (scale * scale[:, None])
+    def _act(self, z: Array, gain: Array, problem: Problem) -> Array:
+        return z[: self._m] + gain @ wrap(self._row(problem) - z, self._angles)[self._m :]

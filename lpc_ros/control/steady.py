@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .backward import Problem
+from .cost import wrap
 from .model import Model
 from .transitions import Array
 
 
-def holding_inputs(model: Model, bias: Array, problem: Problem, point: Array, reference: Array) -> Array:
-    """For each reference (k, n), the input (k, m) of the steady state nearest to it.
+def holding_inputs(model: Model, bias: Array, problem: Problem, point: Array) -> Array:
+    """For each row of the reference, the input (m,) of the steady state nearest to it.
 
     The regression is linearised at `point` = [u, x], so the answer is exact once the plant has settled there.
     """
@@ -26,7 +27,7 @@ def holding_inputs(model: Model, bias: Array, problem: Problem, point: Array, re
     Q = 1e-3 * Q / max(Q.trace(), 1e-300)
     system = slope.T @ slope + 1e-11 * np.eye(size)
     system[m:, m:] += Q
-    pull = np.tile(-drift[0] @ slope, (len(reference), 1))
-    pull[:, m:] += ((reference - point[m:]) / scale[m:]) @ Q
+    pull = np.tile(-drift[0] @ slope, (len(problem.reference), 1))
+    pull[:, m:] += (wrap(problem.reference - point[m:], model.angles) / scale[m:]) @ Q
     move = np.linalg.solve(system, pull.T)[:m].T
     return problem.limits.clip(point[:m] + scale[:m] * np.minimum(np.maximum(move, -2), 2))
