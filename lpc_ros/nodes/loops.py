@@ -25,7 +25,8 @@ from lpc_ros.nodes.topics import BEST_EFFORT, Input, Output, inputs
 
 POLL = 0.05  # s between looks at the graph, and at most between heartbeats
 BATCH = 0.5  # s of messages that a shadow aligns at once
-# ros2_control subscribes with the middleware's default QoS, which may be best-effort: say the last word again.
+# ros2_control subscribes with the middleware's default QoS, which may be best-effort, so the last command
+# of an activation is repeated.
 REPEATS, PAUSE = 3, 0.02  # times, s
 
 
@@ -95,7 +96,6 @@ class ControlLoop:
         self._supervisor.retune(config, settings, new_setpoint)
 
     def close(self) -> None:
-        self.deactivate()
         self._output.close()
         _close(self._node, self._timers, self._inputs)
         self._node.destroy_publisher(self._heartbeat)
@@ -232,7 +232,6 @@ class ShadowLoop:
         self._shadow.retune(settings)
 
     def close(self) -> None:
-        self.deactivate()
         _close(self._node, self._timers, self._inputs)
 
     def error(self) -> str:

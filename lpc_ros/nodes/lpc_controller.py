@@ -72,9 +72,10 @@ class LpcController(LifecycleNode):
     def close(self) -> None:
         """Stop the plant, then save what was learned."""
         if self._loop is not None:
-            self._loop.close()
+            self._loop.deactivate()
             self._save()
             self._report()
+            self._loop.close()
         if self._saver is not None:
             self._saver.close()
         if self._save_timer is not None:

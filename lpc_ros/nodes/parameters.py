@@ -105,7 +105,7 @@ class NodeSettings:
 
 
 def build(table: type[Table], values: Mapping[str, Any]) -> Table:
-    """Fill `table` from parameter values. Empty text, which is what an unused launch argument gives, is unset."""
+    """Fill `table` from parameter values. Empty text, as an unused launch argument gives, is unset."""
     found = {name: values.get(name) for name in options(table)}
     return table(**{name: None if value in ("", [""]) else value for name, value in found.items()})
 

@@ -11,7 +11,7 @@ from lpc_ros.nodes.parameters import Table, build, check_names
 
 
 def declare(node: Node, *tables: type) -> None:
-    """Declare every row, dynamically typed: rclpy would refuse 1 for 1.0, and the tables check types anyway."""
+    """Declare every row, dynamically typed: rclpy would refuse 1 for 1.0, and the tables check types."""
     for table in tables:
         for name, row in options(table).items():
             default = None if row.default is REQUIRED or row.default == () else row.default
