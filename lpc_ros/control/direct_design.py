@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .basis import Basis, Monomial, format_monomial, monomials, parse_monomial
 from .cost import Cost
@@ -82,7 +83,7 @@ def _listed(name: str, given: Any, n: int, m: int) -> list[Monomial]:
     return list(dict.fromkeys(terms))
 
 
-def _terms(name: str, given: Any, n: int, m: int, at_rest: bool) -> tuple[list[Monomial], list[Monomial]]:
+def _terms(name: str, given: Any, n: int, m: int, at_rest: bool) -> list[list[Monomial]]:
     """A basis for regulating and one for tracking, from a degree or a list. The actor's has m = 0."""
     lowest = 2 if m else 1  # a cost-to-go is flat at its minimum, and a policy zero
     if isinstance(given, int):
@@ -96,7 +97,7 @@ def _terms(name: str, given: Any, n: int, m: int, at_rest: bool) -> tuple[list[M
     for i in range(n, n + m):
         if not any(i in term for term in regulating):
             raise SettingError(f"{name} has no term in u{i - n + 1}, so the actor cannot learn its effect")
-    return regulating, tracking
+    return [regulating, tracking]
 
 
 def _regress(terms: list[Monomial], z: Array, target: Array) -> tuple[Array, Array]:
@@ -108,12 +109,22 @@ def _regress(terms: list[Monomial], z: Array, target: Array) -> tuple[Array, Arr
 
 
 def _hidden_inputs(terms: list[Monomial], z: Array, n: int) -> list[Monomial]:
-    """The terms in u alone that these samples cannot tell from the other terms."""
+    """The powers of u whose terms these samples cannot tell from the rest, as u² from 1 when u is ±1.
+
+    A relation among the states alone, such as sin² + cos² = 1, does no harm and does not count.
+    """
     features = Basis(terms)(z)
     features /= np.linalg.norm(features, axis=1, keepdims=True) + 1e-300
-    strength, axes = np.linalg.eigh(features @ features.T)
-    hidden = np.linalg.norm(axes[:, strength < 1e-13], axis=1) > 0.1
-    return [term for term, lost in zip(terms, hidden, strict=True) if lost and term and term[0] >= n]
+
+    def rank(rows: ArrayLike) -> int:
+        return int(np.count_nonzero(np.linalg.svd(features[np.array(rows)], compute_uv=False) > 1e-9))
+
+    whole = rank(range(len(terms)))
+    if whole == len(terms):
+        return []
+    powers = [tuple(variable for variable in term if variable >= n) for term in terms]
+    groups = {power: np.array([each == power for each in powers]) for power in powers if power}
+    return [power for power, rows in groups.items() if rank(rows) + rank(~rows) > whole]
 
 
 def require_identifiable(terms: list[Monomial], z: Array, n: int) -> None:
@@ -144,6 +155,7 @@ class Survey:
     """What regressions of x⁺ on z say about the plant."""
 
     degree: int  # of the critic that suits it
+    linear: bool  # to within rounding
     at_rest: bool  # z = 0 is an equilibrium, as the paper assumes
     reach: Array  # (m,): how many times its recorded range each input may span
 
@@ -163,7 +175,7 @@ def _survey(z: Array, z_next: Array) -> Survey:
     at_rest = bool(np.all(np.abs(coefficients[0]) <= 2 * least_error + 1e-9))
     # The further an input's effect stands above what a linear plant leaves unexplained, the further it holds.
     reach = np.linalg.norm(slopes[1 + n :], axis=1) / (np.linalg.norm(error) + 1e-12)
-    return Survey(degree, at_rest, np.maximum(reach, 1.0))
+    return Survey(degree, bool(error.max() < 1e-9), at_rest, np.maximum(reach, 1.0))
 
 
 def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Design:
@@ -180,6 +192,9 @@ def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Desi
     survey = _survey(z, z_next)
     at_rest = survey.at_rest and covers_origin
     critics = _terms("critic_basis", settings.critic_basis or survey.degree, n, m, at_rest)
+    if survey.linear and set(monomials(range(n + m), 2)) <= set(critics[0]):
+        # Higher terms then have weights of exactly 0, and an unstable plant would blow up their rounding.
+        critics = [[term for term in terms if len(term) <= 2] for terms in critics]
     actor_degree = max(1, max(map(len, critics[0])) - 1)
     actors = _terms("actor_basis", settings.actor_basis or actor_degree, n, 0, at_rest)
     regulating, tracking = map(Bases, critics, actors)

@@ -38,7 +38,7 @@ class Solver(ABC):
         """For iterations 0, 1, 2, ...: the matrix that takes the gradient to the step."""
 
     @abstractmethod
-    def remainder(self, curvature: Any, iterations: int) -> Any:
+    def remainder(self, curvature: Any, iterations: Any) -> Any:
         """The share of the first error left along an eigenvector of a constant Hessian."""
 
     @abstractmethod
@@ -129,7 +129,7 @@ class OCP(Solver):
             yield gain
             gain = alpha + beta.dot(gain)
 
-    def remainder(self, curvature: Any, iterations: int) -> Any:
+    def remainder(self, curvature: Any, iterations: Any) -> Any:
         """Theorem 1: iteration i multiplies the error by β^(i + 1)."""
         beta = self.convergence_weight / (self.convergence_weight + curvature)
         return beta ** (iterations * (iterations + 1) // 2)
@@ -147,7 +147,7 @@ class GradientDescent(Solver):
     def gains(self, hessian: Array) -> Iterator[Array]:
         return itertools.repeat(self.learning_rate * np.eye(len(hessian)))
 
-    def remainder(self, curvature: Any, iterations: int) -> Any:
+    def remainder(self, curvature: Any, iterations: Any) -> Any:
         return (1 - self.learning_rate * curvature) ** iterations
 
     def unit(self, weakest: float, strongest: float) -> float:
