@@ -21,7 +21,7 @@ from lpc_ros.sim.loop import Run, simulate
 from lpc_ros.sim.references import constant
 
 VDP = plants.VAN_DER_POL
-STEP = replace(VDP, start=(0.0, 0.0), reference=constant([1.0, 0.0]), ticks=200)
+STEP = replace(VDP, start=(0.0, 0.0), reference=constant([1.0, 0.0]), ticks=300)
 ORBIT = 63  # ticks in one turn of Van der Pol's reference
 EVENT = 100  # the tick of the load step, the change of gain and the glitch
 
@@ -39,8 +39,8 @@ def offset_free(title: str, delay: int, load: float, noise: float = 0.0) -> Scen
 
 
 def steady_percent(_scenario: Scenario, _seed: int, run: Run) -> float:
-    """The mean error of the last 50 ticks, in which noise averages out, over the reference step of 1."""
-    return 100 * np.abs(np.mean((run.x - run.r)[-50:], axis=0)).max()
+    """The mean error of the last 100 ticks, in which noise averages out, over the reference step of 1."""
+    return 100 * np.abs(np.mean((run.x - run.r)[-100:], axis=0)).max()
 
 
 def last_orbit_ratio(scenario: Scenario, seed: int, run: Run) -> float:
