@@ -1,6 +1,7 @@
 """Starts the real executables and plays the rest of the robot, for the node tests and benchmarks."""
 
 import fcntl
+import json
 import os
 import random
 import subprocess
@@ -14,7 +15,6 @@ from typing import Any
 
 import numpy as np
 import rclpy
-import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
@@ -45,9 +45,8 @@ class Process(subprocess.Popen):
 def _free_domain(stack: ExitStack) -> int:
     """A ROS domain that no other rig on this machine uses for as long as `stack` is open."""
     for domain in random.SystemRandom().sample(range(1, 101), 100):
-        lock = stack.enter_context(
-            Path(tempfile.gettempdir(), f"lpc_ros_{os.getuid()}_{domain}.lock").open("w")
-        )
+        path = Path(tempfile.gettempdir(), f"lpc_ros_{os.getuid()}_{domain}.lock")
+        lock = stack.enter_context(path.open("w"))
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -62,12 +61,12 @@ class Rig(ExitStack):
     The node only runs inside `until`. Every process that was started is killed at the end.
     """
 
-    def __init__(self, discovery: dict[str, str] = LOCAL) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.domain = _free_domain(self)
         self.processes: list[Process] = []
-        os.environ.update(discovery)
+        os.environ.update(LOCAL)
         context = rclpy.Context()
         context.init(args=[], domain_id=self.domain)
         self.callback(context.shutdown)
@@ -83,7 +82,7 @@ class Rig(ExitStack):
     def start(
         self,
         program: str | Path,
-        parameters: dict | None = None,
+        parameters: dict | Path | None = None,
         namespace: str = "",
         prefix: Sequence[str] = (),
     ) -> Process:
@@ -91,11 +90,12 @@ class Rig(ExitStack):
         stem = self.folder / str(len(self.processes))
         target = [str(program)] if isinstance(program, Path) else ["-m", f"lpc_ros.nodes.{program}"]
         command = [*prefix, sys.executable, *target, "--ros-args", "-r", f"__ns:=/{namespace}"]
+        if isinstance(parameters, dict):
+            text = json.dumps({"/**": {"ros__parameters": parameters}})  # YAML with no aliases
+            parameters = stem.with_suffix(".yaml")
+            parameters.write_text(text)
         if parameters:
-            # The detour through text drops anchors, which ROS cannot read.
-            plain = {name: yaml.safe_load(yaml.safe_dump(value)) for name, value in parameters.items()}
-            stem.with_suffix(".yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": plain}}))
-            command += ["--params-file", str(stem.with_suffix(".yaml"))]
+            command += ["--params-file", str(parameters)]
         environment = os.environ | {
             "ROS_DOMAIN_ID": str(self.domain),
             "ROS_LOG_DIR": str(self.folder),
@@ -174,9 +174,9 @@ class Rig(ExitStack):
 
 
 class Servo:
-    """The servo on topics, `substeps` states a period. Like the forward command controller, it has no timeout.
+    """The servo on topics, `substeps` states a period. Like ros2_control, it holds the last command.
 
-    By default it speaks the controller's default types; replace `publish` to report the state otherwise.
+    It speaks the controller's default types; replace `publish` to report the state otherwise.
     """
 
     def __init__(self, rig: Rig, dt: float = 0.05, substeps: int = 1, namespace: str = "") -> None:

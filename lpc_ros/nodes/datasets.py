@@ -19,7 +19,9 @@ from lpc_ros.data.signals import Signal, SignalError
 from lpc_ros.nodes.parameters import NodeSettings
 
 
-def load(node: NodeSettings, log: Callable[[str], None], warn: Callable[[str], None]) -> Transitions | None:
+def load(
+    node: NodeSettings, log: Callable[[str], object], warn: Callable[[str], object]
+) -> Transitions | None:
     """All of `dataset`, or None. The pool file may be listed there before it has ever been saved."""
     parts = []
     for path in (Path(name).expanduser() for name in node.dataset):

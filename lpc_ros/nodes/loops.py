@@ -15,23 +15,19 @@ from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data import LiveAligner
 from lpc_ros.nodes import datasets
 from lpc_ros.nodes.guard import HEARTBEAT_TOPIC, Heartbeat
-from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.parameters import NodeSettings
+from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.runtime import wall_timer
 from lpc_ros.nodes.shadow import Shadow
 from lpc_ros.nodes.states import JITTER
 from lpc_ros.nodes.supervisor import Instant, Supervisor
-from lpc_ros.nodes.topics import BEST_EFFORT, Input, Output, inputs
+from lpc_ros.nodes.topics import BEST_EFFORT, Input, Output, inputs, now
 
 POLL = 0.05  # s between looks at the graph, and at most between heartbeats
 BATCH = 0.5  # s of messages that a shadow aligns at once
 # ros2_control subscribes with the middleware's default QoS, which may be best-effort, so the last command
 # of an activation is repeated.
 REPEATS, PAUSE = 3, 0.02  # times, s
-
-
-def _now(node: Node) -> float:
-    return node.get_clock().now().nanoseconds * 1e-9
 
 
 def _close(node: Node, timers: list[Any], sources: list[Input]) -> None:
@@ -88,7 +84,7 @@ class ControlLoop:
         self._beat()
         if last is not None:
             for _ in range(REPEATS):
-                self._output.send(last.tolist(), _now(self._node))
+                self._output.send(last.tolist(), now(self._node))
                 self._beat()
                 time.sleep(PAUSE)
 
@@ -118,7 +114,8 @@ class ControlLoop:
         found += [source.problem for source in self._inputs if source.misfit and source not in self._states]
         if supervisor.statistics.pace > 1 + JITTER:
             found.append("ticks come slower than dt, so nothing is learned: raise dt or the state's rate")
-        if supervisor.node.hardware and self._armed and not self._heartbeat.get_subscription_count():
+        unguarded = self._armed and supervisor.real_time and not self._heartbeat.get_subscription_count()
+        if supervisor.node.hardware and unguarded:
             found.append("no command_guard is listening: a crash would leave the last command standing")
         return list(filter(None, found))
 
@@ -130,15 +127,15 @@ class ControlLoop:
 
     def _state_age(self) -> float:
         sample = self._supervisor.sample
-        return _now(self._node) - sample.arrival if sample else float("inf")
+        return now(self._node) - sample.arrival if sample else float("inf")
 
     def _clock(self) -> Instant:
-        return Instant(_now(self._node), time.monotonic())
+        return Instant(now(self._node), time.monotonic())
 
     def _discover(self) -> None:
         for source in self._inputs:
             source.discover(self._receive)
-        supervisor, simulated = self._supervisor, self._node.get_clock().ros_time_is_active
+        supervisor, simulated = self._supervisor, self._node.get_parameter("use_sim_time").value
         supervisor.real_time = not simulated or self._heartbeat.get_subscription_count() > 0
         supervisor.set_heard(self._output.heard)
 
@@ -173,14 +170,14 @@ class ControlLoop:
             safe_command=None if safe is None else safe.tolist(),
             timeout=config.timeout,
             period=self._period,
-            stamp=_now(self._node),
+            stamp=now(self._node),
         )
         self._heartbeat.publish(String(data=beat.encode()))
 
     def _send(self, command: Array) -> None:
         if not self._armed:
             self._beat()
-        self._output.send(command.tolist(), _now(self._node))
+        self._output.send(command.tolist(), now(self._node))
         report = self.controller and self.controller.report
         if report and report is not self._shown and self._path.get_subscription_count():
             self._shown = report
@@ -250,7 +247,7 @@ class ShadowLoop:
 
     def _receive(self, topic: str, message: Any) -> None:
         if self._aligner is not None:
-            self._aligner.add(topic, message, _now(self._node))
+            self._aligner.add(topic, message, now(self._node))
 
     def _learn(self, final: bool = False) -> None:
         try:

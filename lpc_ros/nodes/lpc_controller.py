@@ -7,7 +7,6 @@ import sys
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import asdict
 from typing import Any
 
 import rclpy.task
@@ -143,7 +142,7 @@ class LpcController(LifecycleNode):
         values = {name: plain(self.get_parameter_or(name)) for name in ROWS}
         before, after = split(values), split(values | {k: v for k, v in changes.items() if k in ROWS})
         for old, new in zip(before, after, strict=True):
-            for name, value in asdict(new).items():
+            for name, value in vars(new).items():
                 if value != getattr(old, name) and not ROWS[name].live:
                     raise SettingError(f"{name} cannot change while configured: clean up, set it, configure")
         self._loop.retune(*after, new_setpoint="setpoint" in changes)

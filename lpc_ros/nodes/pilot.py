@@ -45,8 +45,7 @@ class Pilot:
 
     def finish(self) -> None:
         """End an activation. The next one explores afresh, around wherever the plant then stands."""
-        if self.explorer is not None and (data := self.transitions()) is not None:
-            self._earlier = [data]
+        self._earlier = self._gathered()
         self.explorer = self._fitting = None
 
     def step(self, x: Array, reference: Array, standing: Array) -> Array:
@@ -70,7 +69,9 @@ class Pilot:
             raise DataError(f"exploring gave up after {self._node.explore_duration:g} s: {lacking}")
         if self._fitting is None and self.explorer.enough and self._explored % JUDGE_PERIOD == 0:
             # A fit takes many periods, during which the plant must not be left alone.
-            self._fitting = self._worker.submit(handover, self.transitions(), self.settings)
+            self._fitting = self._worker.submit(
+                handover, Transitions.concatenate(self._gathered()), self.settings
+            )
         return self.explorer.step(x)
 
     def interrupt(self) -> None:
@@ -94,8 +95,11 @@ class Pilot:
         """A copy of all that has been learned."""
         if self.controller is not None:
             return self.controller.transitions()
+        return Transitions.concatenate(parts) if (parts := self._gathered()) else None
+
+    def _gathered(self) -> list[Transitions]:
         parts = list(self._earlier)
         if self.explorer is not None:
             with suppress(DataError):  # nothing recorded yet
                 parts.append(self.explorer.transitions())
-        return Transitions.concatenate(parts) if parts else None
+        return parts

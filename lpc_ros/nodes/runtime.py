@@ -3,6 +3,7 @@
 import signal
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -18,7 +19,7 @@ class Finished(Exception):
     """Raised by a callback to end the process cleanly."""
 
 
-def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+def wall_timer(node: Node, period: float, callback: Callable[[], Any]) -> Timer:
     """Create a timer that keeps running when simulated time pauses or jumps."""
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 

@@ -18,16 +18,18 @@ from lpc_ros.data.signals import Signal, SignalError, stamp_of
 
 SAME_CLOCK = 3.0  # periods; a stamp further than this from its arrival is on another clock
 JITTER = 0.25  # periods by which two ticks may differ from dt and still make a transition
+DRIFT = 0.02  # s per s by which two clocks may part
 PHASE_GAIN = 0.25  # share of the phase error corrected at each tick
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A complete, finite state. Times are on the node's clock, and are those of the oldest part."""
+    """A complete, finite state. Times are on the node's clock."""
 
     x: Array
-    time: float  # when it was measured
-    arrival: float
+    time: float  # when its oldest part was measured
+    arrival: float  # of that part
+    earliest: float  # when it would have been complete, had nothing held up its messages or this process
     interval: float  # the usual time between messages of the slowest signal
 
 
@@ -41,6 +43,7 @@ class _Part:
     offset: float = 0.0  # the node's clock minus the stamps' clock
     time: float = -math.inf
     arrival: float = -math.inf
+    transit: float = math.inf  # the least time from measurement to arrival, of late
     interval: float = math.inf
     problem: str = ""
 
@@ -62,8 +65,10 @@ class _Part:
         if stamp is not None and stamp != self.stamp:
             if abs(stamp + self.offset - now) > SAME_CLOCK * dt:
                 self.offset = 0.0 if abs(stamp - now) <= SAME_CLOCK * dt else now - stamp
+                self.transit = math.inf
             time = stamp + self.offset
         gap = min(abs(time - self.time), 2 * dt)
+        self.transit = min(now - time, self.transit + DRIFT * gap)
         self.interval = gap if self.interval >= 2 * dt else 0.8 * self.interval + 0.2 * gap
         self.values, self.stamp, self.time, self.arrival, self.problem = values, stamp, time, now, ""
         return True
@@ -100,6 +105,7 @@ class StateReader:
             np.array(values),
             time=min(part.time for part in self._parts),
             arrival=min(part.arrival for part in self._parts),
+            earliest=max(part.time + part.transit for part in self._parts),
             interval=max(part.interval for part in self._parts),
         )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, DataError
 from lpc_ros.data.signals import Signal
 from lpc_ros.nodes.envelope import Envelope
-from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.parameters import NodeSettings
+from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.references import Reference
 from lpc_ros.nodes.states import JITTER, Pacer, Sample, StateReader
 from lpc_ros.nodes.statistics import Statistics
@@ -76,7 +77,7 @@ class Supervisor:
             return self.envelope.limits.clip(
                 self.command
             )  # a hold that followed the joints would let them sag
-        return self.envelope.safe_command(self.sample and self.sample.x)
+        return self.envelope.safe_command(self.sample.x if self.sample else None)
 
     def activate(self) -> None:
         self.pilot.start()
@@ -142,7 +143,9 @@ class Supervisor:
         if self.phase == "waiting" and not (self._heard or self.real_time):
             return  # a simulator in lock-step would wait for ever for a command that it missed
         now = self._now.ros
-        overdue = self._ticked and sample.time > self._ticked.time and self._since_sent() > OVERDUE
+        overdue = (
+            self._ticked and sample.time > self._ticked.time and now - self._sent.ros > OVERDUE * self.node.dt
+        )
         if now - sample.arrival <= self.node.timeout and (self._pacer.is_due(sample) or overdue):
             self._tick(sample)
 
@@ -164,7 +167,8 @@ class Supervisor:
     def _tick(self, sample: Sample) -> None:
         started, periods = self._now, self._pacer.tick(sample)
         regular = periods is not None and abs(periods - 1) <= JITTER
-        if not (regular and self._learnable and self._since_sent() >= COVERAGE):
+        covered = (sample.earliest if self.real_time else sample.time) - self._sent.ros
+        if not (regular and self._learnable and covered >= COVERAGE * self.node.dt):
             self.pilot.interrupt()
         standing = self.safe_command if self.command is None else self.command
         assert standing is not None
@@ -178,7 +182,7 @@ class Supervisor:
             command = self.pilot.step(sample.x, reference, standing)
         except DataError as error:
             return self._stop("tripped", str(error))
-        report = self.pilot.controller and self.pilot.controller.report
+        report = self.pilot.controller.report if self.pilot.controller else None
         self._failures = self._failures + 1 if report and report.failure else 0
         if report and self._failures >= self.node.max_failures:
             return self._stop("tripped", f"{self._failures} solves in a row failed: {report.failure}")
@@ -192,11 +196,6 @@ class Supervisor:
             self._learnable = self._heard
         self.statistics.add(self._now.wall - started.wall, periods, report)
         return None
-
-    def _since_sent(self) -> float:
-        """Periods since the last command. A stamp may run ahead of a simulated clock that is on its way."""
-        now = self._now.ros if self.real_time or not self.sample else max(self._now.ros, self.sample.time)
-        return (now - self._sent.ros) / self.node.dt
 
     def _advance(self) -> Instant:
         """Read the clocks, and deal with a jump of one or a stall of this process."""
@@ -221,7 +220,7 @@ class Supervisor:
         self.states.forget()
         self._pacer.reset()
         if self.sample is not None:  # still the best guess of where to hold
-            self._ticked = self.sample = Sample(self.sample.x, self._now.ros, self._now.ros, math.inf)
+            self._ticked = self.sample = replace(self.sample, time=self._now.ros, arrival=self._now.ros)
 
     def _frozen(self, sample: Sample, now: Instant) -> bool:
         """Whether the plant moves under a clock that stands still, where no timeout could ever expire."""

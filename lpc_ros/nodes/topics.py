@@ -48,6 +48,15 @@ def waiting(subscription: Any) -> Iterator[Any]:
         yield taken[0]
 
 
+def now(node: Node) -> float:
+    """Seconds on the node's clock. A waiting /clock is read first: it dates the messages sent after it."""
+    subscription: Any
+    for subscription in node.subscriptions:
+        for message in waiting(subscription) if subscription.topic == "/clock" else ():
+            subscription.callback(message)
+    return node.get_clock().now().nanoseconds * 1e-9
+
+
 class Input:
     """One topic that signals are read from.
 

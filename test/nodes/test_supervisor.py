@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import servo
-from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.parameters import split
+from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.supervisor import DISCOVERY, Instant, Supervisor
 
 DT, SAFE = 0.05, -0.25
@@ -130,6 +130,16 @@ def test_a_command_that_came_too_late_for_its_interval_teaches_nothing():
     bench.skip(0.2)
     bench.state(bench.x)
     assert bench.run(1).learned(3) == [True, False, True]
+
+
+def test_stamps_reveal_a_command_that_missed_its_interval_because_states_were_read_late(joints):
+    bench = Bench(state=["js:position"])
+    for k, delay in enumerate([0.1, 0.1, 1.0, 1.0, 0.1, 0.1, 0.1]):
+        bench.ros = bench.wall = 100 + (k + delay) * DT
+        bench.supervisor.watch()
+        bench.supervisor.add("js", joints(100 + k * DT, a=0.0, b=0.0))
+        bench.supervisor.decide()
+    assert bench.learned(7) == [False, True, True, False, False, True, True]
 
 
 def test_a_command_that_nobody_heard_teaches_nothing():

@@ -1,0 +1,66 @@
+"""State-to-command latency and missed ticks over DDS, at 200 Hz for a minute.
+
+plant_sim and the real controller (default method, learning on) track the Van der Pol reference at dt = 5 ms.
+Latency is taken from the middleware's send times of each state and of the command that follows it, so it
+holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
+before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from benchmarks.comparison import markdown
+from benchmarks.rig import Rig
+from benchmarks.vdp import start_pair
+from lpc_ros.sim.trace import read_trace
+
+DT, SECONDS = 0.005, 60
+
+
+def _send_times(subscription: Any) -> np.ndarray:
+    with subscription.handle:
+        taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, True), None)
+        return np.array([info["source_timestamp"] for _, info in taken]) * 1e-9
+
+
+def run(quick: bool = False) -> str:
+    seconds = 3 if quick else SECONDS
+    with Rig() as rig:
+        trace = rig.folder / "trace.csv"
+        _, plant = start_pair(rig, {"dt": DT, "state_timeout": 0.05}, {"trace": str(trace)})
+        # A node that never spins: its queues record the run without a third process competing for a core.
+        recorder = rclpy.create_node("recorder", context=rig.node.context)
+        rig.callback(recorder.destroy_node)
+        qos = QoSProfile(depth=round(2 * seconds / DT) + 2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+        rig.until(lambda: rig.status().get("ticks", 0) > 0)
+        queues = [
+            recorder.create_subscription(kind, topic, lambda _: None, qos)
+            for kind, topic in ((JointState, "state"), (Float64MultiArray, "command"))
+        ]
+        rig.spin(1)
+        time.sleep(seconds)
+        states, commands = map(_send_times, queues)
+        rig.spin(1.1)
+        status = rig.status()
+        plant.terminate()
+        plant.wait()
+        error = read_trace(trace).steady_error().max()
+
+    states = states[(states > commands[0]) & (states < commands[-1])][-round(seconds / DT) :]
+    latency = commands[np.searchsorted(commands, states)] - states
+    median, p99, worst = np.percentile(1e3 * latency, [50, 99, 100])
+    rows = [
+        ["States sent", f"{len(states):,} in {states[-1] - states[0]:.1f} s"],
+        ["Ticks missed", f"{np.mean(latency > DT):.2%}"],
+        ["State to command: median, 99th percentile, worst", f"{median:.2f}, {p99:.2f}, {worst:.1f} ms"],
+        ["Of which the tick, median", f"{status['tick_time_median_ms']:.2f} ms"],
+        ["Stops", f"{status['stops']:.0f}"],
+        ["Worst tracking error in the second half", f"{error:.3f}"],
+    ]
+    return markdown(["At 200 Hz", "Measured"], rows)
