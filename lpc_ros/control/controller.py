@@ -151,7 +151,9 @@ class Controller:
 
     def _make_method(self, settings: Settings) -> Method:
         return (
-            Direct(settings, self.pool) if settings.method == "direct" else Resampled(settings, self._learner)
+            Direct(settings, self.pool)
+            if settings.method == "direct"
+            else Resampled(settings, self._learner.model)
         )
 
     def _window(self) -> Array:

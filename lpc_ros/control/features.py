@@ -45,7 +45,6 @@ class Features:
     def __init__(self, z: Array, n: int, m: int, angles: Sequence[int]) -> None:
         self.n, self.m, self.angles = n, m, list(angles)
         self._angle_columns = [m + i for i in angles]
-        self._past_states = np.arange(z.shape[1]).reshape(-1, m + n)[1:, m:]
         self._heading = np.angle(np.exp(1j * z[:, self._angle_columns]).sum(axis=0))
         # The variables are the cosines, then the window with sines in place of its current angles.
         self._current = len(angles) + m + n
@@ -108,10 +107,11 @@ class Features:
         )
 
     def _variables(self, z: Array) -> Array:
-        if self._past_states.size:
-            steps = wrap(z[:, self._past_states - self.m - self.n] - z[:, self._past_states], self.angles)
-            z = z.copy()
-            z[:, self._past_states] = steps
+        m, width = self.m, self.m + self.n
+        if z.shape[1] > width:
+            ticks = z.reshape(len(z), z.shape[1] // width, width).copy()
+            ticks[:, 1:, m:] = wrap(ticks[:, :-1, m:] - ticks[:, 1:, m:], self.angles)
+            z = ticks.reshape(z.shape)
         if self.angles:
             turn = z[:, self._angle_columns] - self._heading
             z = np.concatenate([np.cos(turn), z], axis=1)

@@ -6,17 +6,22 @@ from collections import deque
 
 import numpy as np
 
+from .cost import wrap
 from .model import Model
 from .monitor import Monitor
 from .pool import Pool, Sample, most_telling
 from .settings import POOL_CAP, POOL_ROOM, Settings
 from .transitions import Array, Transitions
 
-BIAS_GAIN = 0.2  # per tick
+LOAD_GAIN, TRIM_GAIN = 0.2, 0.02  # share of the prediction error that the bias takes up per tick
+
+
+def _within(values: Array, bound: Array) -> Array:
+    return np.minimum(np.maximum(values, -bound), bound)
 
 
 class Learner:
-    """Keeps the pool and its regression, and with `offset_free` the regression's current `bias`."""
+    """Keeps the pool and its regression, from the transitions that the controller measures."""
 
     def __init__(self, settings: Settings, data: Transitions) -> None:
         self._settings, self._names = settings, data[:0]
@@ -29,7 +34,6 @@ class Learner:
             z, x_next = z[rows], x_next[rows]
         self.model = Model(z, x_next, m, settings.angles)
         self.pool = Pool(z, x_next, m, capacity, self.model.features.place)
-        self.bias = np.zeros(self.model.n)
         self._half_range = self.model.features.half_range[m:]
         self._monitor = Monitor(
             settings.history, self.model.step_size, self._half_range, np.sqrt(self.model.base.noise)
@@ -40,10 +44,13 @@ class Learner:
     def learn(self, z: Array, x_next: Array) -> Array:
         """Take in one measured window (1, d) and next state (1, n); returns the error of its prediction."""
         error, variance = self.model.compare(z, x_next)
-        surprise = error - self.bias
+        bias, noise = self.model.bias, self._monitor.noise
+        surprise = error - bias
         if self._settings.offset_free:
-            reach = 2 * self.model.step_size  # bounds what one glitch can do
-            self.bias = self.bias + BIAS_GAIN * np.minimum(np.maximum(surprise, -reach), reach)
+            self.model.set_bias(bias + LOAD_GAIN * _within(surprise, 2 * self.model.step_size + 4 * noise))
+        elif self._settings.learn_online:
+            # Samples at a setpoint stay out of the pool, yet their mean shows an error smaller than the noise.
+            self.model.set_bias(_within(bias + TRIM_GAIN * _within(surprise, 4 * noise), noise))
         if not self._settings.learn_online:
             return surprise
 
@@ -52,6 +59,10 @@ class Learner:
             self._store(self.pool, self.pool.oldest_slot(), z, x_next)
         elif self._monitor.lasting(error, variance):
             self._give_way()
+        elif self._since_change is not None and self._monitor.outdone(
+            error, error + self.model.correction(z)[0]
+        ):
+            self._return_to_pool()
         elif not self._monitor.suspect:
             self._offer(z, x_next)
         if self.model.improve() and self._since_change is not None:
@@ -68,7 +79,13 @@ class Learner:
     def _offer(self, z: Array, x_next: Array) -> None:
         # Samples that differ by little more than noise would teach the feedback law instead of the plant.
         spacing = min(max(10 * (self._monitor.noise / self._half_range).max(), 0.02), 0.5)
-        pool = self.pool if self._since_change is None else self._since_change
+        pool = self.pool
+        if self._since_change is not None:
+            pool = self._since_change
+            # A change is to be learned quickly, so while the state is on the move every sample counts.
+            moved = wrap(x_next - self._latest[0][1], self.model.angles)
+            if (np.abs(moved) > spacing * self._half_range).any():
+                spacing = 0.0
         slot = pool.informative_slot(z, spacing)
         if slot is not None:
             self._store(pool, slot, z, x_next)
@@ -84,9 +101,17 @@ class Learner:
         z, x_next = map(np.concatenate, zip(*self._latest, strict=True))
         if not self.model.features.outside(z[0]):
             self.model.start_change(z, x_next, self._monitor.noise)
-            self._since_change = Pool(z[:0], x_next[:0], self.model.m, POOL_ROOM, self.model.features.place)
+            self._since_change = Pool(
+                z[:0], x_next[:0], self.model.m, self.pool.capacity, self.model.features.place
+            )
             self.pool.correction = self.model.correction
-            self.bias = np.zeros_like(self.bias)
         for sample in reversed(self._latest):
             self._offer(*sample)
+        self._monitor.settle()
+
+    def _return_to_pool(self) -> None:
+        """The plant is as the pool remembers it after all."""
+        self.model.end_change()
+        self._since_change = self.pool.correction = None
+        self.pool.version += 1
         self._monitor.settle()

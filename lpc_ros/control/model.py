@@ -12,16 +12,14 @@ from .regression import Regression
 from .transitions import Array
 
 DECAY = 0.1  # of the starting prior variance per degree
-KAPPA = (1.0, 3.0)
-ROUNDS = 40
 CACHED = 60_000  # numbers per batch of predictions: more would spill out of the processor's cache
 
 
 class Model:
-    """x⁺ - x = (W + ΔW) φ(z).
+    """x⁺ - x = (W + ΔW) φ(z) + bias.
 
     W is fitted on the pool. ΔW is zero until the plant changes, and is then fitted on what was measured
-    since, so no run of odd samples can spoil what the pool knows.
+    since, so no run of odd samples can spoil what the pool knows. The bias is the recent mean error.
     """
 
     def __init__(self, z: Array, x_next: Array, m: int, angles: Sequence[int]) -> None:
@@ -33,12 +31,13 @@ class Model:
         self.step_size = np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6 * self.features.half_range[m:])
         order = np.maximum(self.features.degrees - 1, 0)
         prior = np.outer(self.step_size**2, DECAY**order)
-        threshold = np.where(order, KAPPA[1] + order, KAPPA[0])
-        self.base = Regression(prior, 1e-2 * self.step_size**2, threshold)
-        self.base.least_noise = 1e-9 * self.step_size**2
+        self._threshold = np.where(order, 2.0 + order, 1.0)  # higher degrees need stronger evidence
+        noise = 1e-4 * self.step_size**2
+        self.base = Regression(prior, noise, self._threshold, 1e-5 * noise, np.zeros_like(prior))
         self.base.add(self.features(z), steps)
-        self.base.fit(ROUNDS)
+        self.base.fit()
         self.change: Regression | None = None
+        self.bias = np.zeros(self.n)
         self._sum_weights()
 
     def steps(self, z: Array, x_next: Array) -> Array:
@@ -54,7 +53,7 @@ class Model:
         return self.features(z, self._used).dot(self._used_weights) + z[:, self.m : self.m + self.n]
 
     def compare(self, z: Array, x_next: Array) -> tuple[Array, Array]:
-        """The prediction error (n,) on one sample, and the variance that it was expected to have."""
+        """The error (n,) on one sample, leaving the bias aside, and the variance that it was expected to have."""
         features = self.features(z)[0]
         variance = (self.change or self.base).variance(features)
         return self.steps(z, x_next)[0] - features @ self._weights, variance
@@ -67,6 +66,10 @@ class Model:
             self.base.add(features, steps, sign)
         else:
             self.change.add(features, steps - features @ self.base.weights.T, sign)
+
+    def set_bias(self, bias: Array) -> None:
+        self.bias = bias
+        self._used_weights[0] = self._weights[0] + bias  # feature 0 is the constant
 
     def improve(self) -> bool:
         improved = (self.change or self.base).improve()
@@ -83,12 +86,14 @@ class Model:
         spread[:, :1] = 10 * size
         least = np.maximum(noise**2, self.base.noise)
         prior = spread**2 + size**2 * DECAY**self.features.degrees * (self.features.degrees <= 2)
-        self.change = Regression(prior, np.maximum(least, 1e-2 * size[:, 0] ** 2))
-        self.change.least_noise = least
+        self.change = Regression(
+            prior, np.maximum(least, 1e-2 * size[:, 0] ** 2), self._threshold, least, prior
+        )
+        self.bias = np.zeros(self.n)
         self._sum_weights()
 
     def end_change(self) -> None:
-        self.change = None
+        self.change, self.bias = None, np.zeros(self.n)
         self._sum_weights()
 
     def correction(self, z: Array) -> Array:
@@ -97,6 +102,7 @@ class Model:
 
     def _sum_weights(self) -> None:
         self._weights = (self.base.weights + (self.change.weights if self.change else 0.0)).T.copy()
-        used = np.flatnonzero(self._weights.any(axis=1))
+        used = np.flatnonzero(self._weights.any(axis=1) | (self.features.degrees == 0))
         self._used, self._used_weights = self.features.subset(used), self._weights[used]
-        self._batch = max(16, CACHED // max(self._used.size, 1))
+        self._batch = max(16, CACHED // self._used.size)
+        self.set_bias(self.bias)

@@ -36,18 +36,31 @@ class Objective:
             total += (self.limits.violation(paths[1:, :, self._x]) ** 2 @ self._stiffness).sum(axis=0)
         return total
 
-    def expand(self, path: Array, target: Array) -> Array:
-        """Each stage's cost at `path` + δ, as the matrix C of [δ, 1]ᵀ C [δ, 1]."""
+    def crossed(self, path: Array) -> Array:
+        """The limit (horizon, n) that each future state is beyond, or NaN."""
+        x = path[1:, self._x]
+        return np.where(
+            x > self.limits.state_max,
+            self.limits.state_max,
+            np.where(x < self.limits.state_min, self.limits.state_min, np.nan),
+        )
+
+    def expand(self, path: Array, target: Array, walls: Array | None) -> Array:
+        """Each stage's cost at `path` + δ, as the matrix C of [δ, 1]ᵀ C [δ, 1].
+
+        `walls` are the state limits taken to bind, as `crossed` gives them.
+        """
         d = path.shape[1]
         offset = wrap(path - target, self._angles)
         matrices, edge = np.empty((len(path), d + 1, d + 1)), np.empty((len(path), d + 1))
         matrices[:, :d, :d] = self._weights
         edge[:, :d] = slope = (offset[:, None] @ self._weights)[:, 0]
         edge[:, d] = np.add.reduce(slope * offset, axis=1)
-        if self.limits.on_state:
-            violation = self.limits.violation(path[1:, self._x])
+        if walls is not None:
+            binding = ~np.isnan(walls)
+            violation = np.where(binding, path[1:, self._x] - walls, 0.0)
             diagonal = np.arange(self._x.start, self._x.stop)
-            matrices[1:, diagonal, diagonal] += self._stiffness * (violation != 0)
+            matrices[1:, diagonal, diagonal] += self._stiffness * binding
             edge[1:, self._x] += self._stiffness * violation
             edge[1:, d] += violation**2 @ self._stiffness
         matrices[:, d] = matrices[:, :, d] = edge

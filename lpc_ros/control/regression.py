@@ -15,14 +15,16 @@ class Regression:
     """y = W φ + noise, with a Gaussian prior of variance `prior[output, feature]` on each weight.
 
     Samples are added and removed in O(F²). Each refit of an output also takes one step of MacKay's evidence
-    iteration on its noise and, given `threshold`, on its priors: a feature then keeps its weight only while
-    its squared t-statistic exceeds `threshold[feature]`. So choosing the model never stalls a tick.
+    iteration on its noise and priors, down to `least_noise` and `least_prior`: a feature keeps its weight only
+    while its squared t-statistic exceeds `threshold[feature]`. So choosing the model never stalls a tick.
     """
 
-    def __init__(self, prior: Array, noise: Array, threshold: Array | None = None) -> None:
+    def __init__(
+        self, prior: Array, noise: Array, threshold: Array, least_noise: Array, least_prior: Array
+    ) -> None:
         outputs, size = prior.shape
         self.prior, self.noise, self._threshold = prior.copy(), noise.copy(), threshold
-        self.least_noise = np.zeros(outputs)
+        self._least_noise, self._least_prior = least_noise, least_prior
         self.weights = np.zeros((outputs, size))
         self.count = 0
         self._gram, self._moment = np.zeros((size, size)), np.zeros((outputs, size))
@@ -43,9 +45,11 @@ class Regression:
         spread = self._roots @ features
         return self.noise + np.add.reduce(spread * spread, axis=1)
 
-    def fit(self, rounds: int) -> None:
-        for output in list(range(len(self.weights))) * rounds:
-            self._refit(output)
+    def fit(self) -> None:
+        """Converge from the starting prior. Strictness comes late: a feature dropped early rarely returns."""
+        for strictness in [0.0] * 8 + [0.5] * 5 + [1.0] * 12:
+            for output in range(len(self.weights)):
+                self._refit(output, strictness)
         self._pending = 0
 
     def improve(self) -> bool:
@@ -58,7 +62,7 @@ class Regression:
         self._pending -= share
         return share > 0
 
-    def _refit(self, output: int) -> None:
+    def _refit(self, output: int, strictness: float = 1.0) -> None:
         noise, moment, energy = self.noise[output], self._moment[output], self._energy[output]
         # The bounds let a dropped feature come back within a few refits, and keep the system definite.
         worth = noise / np.maximum(self._gram.diagonal(), 1e-12)
@@ -79,7 +83,7 @@ class Regression:
         self._roots[output] = inverse * np.sqrt(noise)
 
         residual = energy - weights @ (2 * moment - self._gram @ weights)
-        floor = max(NOISE_FLOOR * energy / self.count, self.least_noise[output], 1e-200)
+        floor = max(NOISE_FLOOR * energy / self.count, self._least_noise[output])
         self.noise[output] = max(residual / max(self.count - determined.sum(), 0.5), floor)
-        if self._threshold is not None:
-            self.prior[output] = weights**2 / (self._threshold * np.maximum(determined, 1e-9))
+        evident = weights**2 / (self._threshold**strictness * np.maximum(determined, 1e-9))
+        self.prior[output] = np.maximum(evident, self._least_prior[output])

@@ -16,8 +16,8 @@ from .affine_actor import minimise_in_box
 from .backward import Plan, Problem, solve_backward
 from .cloud import make_cloud
 from .cost import wrap
-from .learner import Learner
 from .limits import Limits
+from .model import Model
 from .objective import Objective
 from .settings import Settings
 from .solver import make_solver
@@ -26,15 +26,15 @@ from .transitions import Array
 
 RADIUS = 5e-4  # of the cloud, in half-ranges of the data; the steady error grows with its square
 STEP_LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.02, 0.0])
-COLD_PASSES, WARM_PASSES = 30, 6
+COLD_PASSES, WARM_PASSES = 30, 8
 
 
 class Resampled:
-    def __init__(self, settings: Settings, learner: Learner) -> None:
-        self._learner, self._model = learner, learner.model
+    def __init__(self, settings: Settings, model: Model) -> None:
+        self._model = model
         self._solver = make_solver(settings)
         self._horizon, self._offset_free = settings.horizon, settings.offset_free
-        self._n, self._m = n, m = learner.model.n, learner.model.m
+        self._n, self._m = n, m = model.n, model.m
         self._window = (n + m) * (settings.history + 1)
         self._d = d = max(self._window, n + 2 * m if settings.input_step_max else 0)
         self._angles = [i for i in range(d) if i % (n + m) - m in settings.angles]
@@ -56,15 +56,21 @@ class Resampled:
         target = self._target(problem, path)
         critic_iterations = actor_iterations = 0
         previous = math.inf
+        walls = objective.crossed(path) if problem.limits.on_state else None
         for _ in range(WARM_PASSES if warm else COLD_PASSES):
-            actors, forecast, limited, iterations = self._backward(objective, path, target)
+            actors, forecast, limited, iterations = self._backward(objective, path, target, walls)
             critic_iterations += iterations[0]
             actor_iterations += iterations[1]
-            path, cost = self._forward(objective, path, target, actors)
+            path, cost, full_step = self._forward(objective, path, target, actors)
             tolerance = 1e-3 * cost + 1e-7 * objective.full_scale
-            # Which limits bind was judged on the old path, so with limits one pass proves nothing.
+            # Which input limits bind was judged on the old path, so with them one pass proves nothing.
             foreseen = warm and not limited and abs(cost - forecast) < tolerance
-            if foreseen or not previous - cost > 0.1 * tolerance:
+            done = foreseen or not previous - cost > 0.1 * tolerance
+            if walls is not None:
+                # The line search stops short of a limit that the critics did not see: show it to them.
+                known, walls = walls, np.fmin(objective.crossed(path), objective.crossed(full_step))
+                done = done and np.array_equal(known, walls, equal_nan=True)
+            if done:
                 break
             previous = cost
         self._path = path
@@ -73,7 +79,7 @@ class Resampled:
         return Plan(path[0, : self._m], policy, cost, critic_iterations, actor_iterations, states)
 
     def _backward(
-        self, objective: Objective, path: Array, target: Array
+        self, objective: Objective, path: Array, target: Array, walls: Array | None
     ) -> tuple[Array, float, bool, tuple[int, int]]:
         """Fit each stage's critic and actor around the path.
 
@@ -86,7 +92,7 @@ class Resampled:
         after = after.reshape(self._horizon, -1, d - m + 1)
         after[..., :-1] -= path[1:, None, m:]
         after /= unit[m:]
-        stage_costs = objective.expand(path, target) * unit * unit[:, None]
+        stage_costs = objective.expand(path, target, walls) * unit * unit[:, None]
         boxes = self._boxes(objective.limits, path)
         closed_loop, ones = np.eye(d + 1, d - m + 1, -m), np.ones(d - m + 1)
         limited = []
@@ -123,8 +129,8 @@ class Resampled:
 
     def _forward(
         self, objective: Objective, path: Array, target: Array, actors: Array
-    ) -> tuple[Array, float]:
-        """Roll the actors out with every step length at once, and keep the cheapest path."""
+    ) -> tuple[Array, float, Array]:
+        """Roll the actors out with every step length at once: the cheapest path, its cost, and the full step."""
         m, n, limits = self._m, self._n, objective.limits
         gains = actors[:, :, :-1].transpose(0, 2, 1)
         feeds = path[:-1, None, :m] - path[:-1, None, m:] @ gains
@@ -139,12 +145,11 @@ class Resampled:
             self._advance(z, states[j + 1])
         costs = np.fmin(objective.total(trials, target), np.inf)  # a path that overflowed is no path
         best = costs.argmin()
-        return trials[:, best], float(costs[best])
+        return trials[:, best], float(costs[best]), trials[:, 0]
 
     def _advance(self, z: Array, out: Array) -> None:
         """Write the planning states that follow the rows `z` into `out`."""
-        x_next = self._model.predict(z[:, : self._window])
-        out[:, : self._n] = x_next + self._learner.bias if self._offset_free else x_next
+        out[:, : self._n] = self._model.predict(z[:, : self._window])
         if out.shape[1] > self._n:
             out[:, self._n :] = z[:, : out.shape[1] - self._n]
 
@@ -172,7 +177,7 @@ class Resampled:
         target = np.zeros_like(path)
         target[:, m : m + n] = problem.reference
         if self._offset_free:
-            target[:, :m] = holding_inputs(self._model, self._learner.bias, problem, path[-2, : m + n])
+            target[:, :m] = holding_inputs(self._model, problem, path[-2, : m + n])
         return target
 
     def _starting_path(self, problem: Problem) -> Array:

@@ -10,7 +10,7 @@ from .model import Model
 from .transitions import Array
 
 
-def holding_inputs(model: Model, bias: Array, problem: Problem, point: Array) -> Array:
+def holding_inputs(model: Model, problem: Problem, point: Array) -> Array:
     """For each row of the reference, the input (m,) of the steady state nearest to it.
 
     The regression is linearised at `point` = [u, x], so the answer is exact once the plant has settled there.
@@ -19,7 +19,7 @@ def holding_inputs(model: Model, bias: Array, problem: Problem, point: Array) ->
     scale = model.features.half_range
     probes = point + 1e-3 * scale * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
     z = np.tile(probes, model.history + 1)
-    drift = (model.predict(z) + bias - probes[:, m:]) / model.step_size
+    drift = (model.predict(z) - probes[:, m:]) / model.step_size
     slope = (drift[1 : 1 + size] - drift[1 + size :]).T / 2e-3
 
     # Least squares in scaled units: first stand still, then be near the reference, then use little input.
