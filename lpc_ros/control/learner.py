@@ -65,7 +65,7 @@ class Learner:
             self._return_to_pool()
         elif not self._monitor.suspect:
             self._offer(z, x_next)
-        if self.model.improve() and self._since_change is not None:
+        if self.model.improve(self._monitor.noise) and self._since_change is not None:
             self.pool.version += 1
         return surprise
 

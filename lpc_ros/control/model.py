@@ -71,7 +71,13 @@ class Model:
         self.bias = bias
         self._used_weights[0] = self._weights[0] + bias  # feature 0 is the constant
 
-    def improve(self) -> bool:
+    def improve(self, noise: Array) -> bool:
+        """Bring the weights closer to the samples; false if they were there already.
+
+        `noise` is the sensors' present level, which the few samples of a change must not be fitted below.
+        """
+        if self.change is not None:
+            self.change.least_noise = np.maximum(noise**2, self.base.noise)
         improved = (self.change or self.base).improve()
         if improved:
             self._sum_weights()

@@ -24,7 +24,7 @@ class Regression:
     ) -> None:
         outputs, size = prior.shape
         self.prior, self.noise, self._threshold = prior.copy(), noise.copy(), threshold
-        self._least_noise, self._least_prior = least_noise, least_prior
+        self.least_noise, self._least_prior = least_noise, least_prior
         self.weights = np.zeros((outputs, size))
         self.count = 0
         self._gram, self._moment = np.zeros((size, size)), np.zeros((outputs, size))
@@ -83,7 +83,7 @@ class Regression:
         self._roots[output] = inverse * np.sqrt(noise)
 
         residual = energy - weights @ (2 * moment - self._gram @ weights)
-        floor = max(NOISE_FLOOR * energy / self.count, self._least_noise[output])
+        floor = max(NOISE_FLOOR * energy / self.count, self.least_noise[output])
         self.noise[output] = max(residual / max(self.count - determined.sum(), 0.5), floor)
         evident = weights**2 / (self._threshold**strictness * np.maximum(determined, 1e-9))
         self.prior[output] = np.maximum(evident, self._least_prior[output])
