@@ -5,6 +5,8 @@ Nothing here predicts a state. Samples run along the last axis, in the units of 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .backward import Plan, Problem, solve_backward
@@ -29,10 +31,11 @@ class States:
         self.x, self.theta, self._expansion = x, actor(x), expansion
         self._features = expansion.basis(x) if expansion.exact else None
 
-    def critic(self, w: Array, u: Array) -> Quadratic:
-        """The critic w as a function of the input: exactly if it is quadratic in it, otherwise near u."""
+    def critic(self, w: Array, act: Callable[[States], Array]) -> Quadratic:
+        """The critic w as a function of u: exactly if it is quadratic in u, otherwise near `act(self)`."""
         if self._features is not None:
             return self._expansion(w, self._features)
+        u = act(self)
         return self._expansion(w, self._expansion.basis(np.vstack([self.x, u])), about=u)
 
 
@@ -109,7 +112,7 @@ class Horizon:
         fit = self.fitter.squared_actor if self.squared else self.fitter.actor
         known = self._state_cost(states, j, self.Q) + effort.constant if self.squared else 0.0
         for _ in range(1 if self.features.expansion.exact else EXPANSIONS):
-            ahead = states.critic(w, self._act(states))
+            ahead = states.critic(w, self._act)
             q = Quadratic(
                 ahead.constant + known, ahead.slope + effort.slope, ahead.curvature + effort.curvature
             )
@@ -119,7 +122,9 @@ class Horizon:
         states = self.features.after if j else self.now
         u = self._act(states)
         value = (
-            self._state_cost(states, j, self.Q) + effort(u) + np.maximum(states.critic(w, u)(u), self.floor)
+            self._state_cost(states, j, self.Q)
+            + effort(u)
+            + np.maximum(states.critic(w, self._act)(u), self.floor)
         )
         return self.actor, value, iterations
 
@@ -128,7 +133,7 @@ class Horizon:
 
     def _state_cost(self, states: States, j: int, weight: Array) -> Array:
         error = states.x - self.reference[:, j, None]
-        return np.einsum("ik,ik->k", weight.dot(error), error)
+        return np.add.reduce(weight.dot(error) * error)
 
 
 class Direct:

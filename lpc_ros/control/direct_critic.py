@@ -19,11 +19,11 @@ class Quadratic(NamedTuple):
     curvature: Array  # (m, m, k)
 
     def __call__(self, u: Array) -> Array:
-        return self.constant + np.einsum("ik,ik->k", self.slope + 0.5 * self.bend(u), u)
+        return self.constant + np.add.reduce((self.slope + 0.5 * self.bend(u)) * u)
 
     def bend(self, u: Array) -> Array:
         """curvature times u, (m, k)."""
-        return np.einsum("ijk,jk->ik", self.curvature, u)
+        return np.add.reduce(self.curvature * u, axis=1)
 
 
 class Expansion:

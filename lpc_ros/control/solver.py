@@ -17,6 +17,8 @@ from scipy.linalg.lapack import dgesv, dsyev
 from .settings import Settings
 from .transitions import Array
 
+_identity = functools.cache(np.eye)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -119,7 +121,7 @@ class OCP(Solver):
 
     def gains(self, hessian: Array) -> Iterator[Array]:
         """Equation (23): ĝ_0 = α L', ĝ_i = α L' + β ĝ_i-1, with α = (R_d + L'')⁻¹ and β = α R_d."""
-        identity = np.eye(len(hessian))
+        identity = _identity(len(hessian))
         r_d = identity.dot(self.convergence_weight)
         *_, alpha, singular = dgesv(r_d + hessian, identity)
         if singular:
