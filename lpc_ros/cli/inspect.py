@@ -31,6 +31,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         )
     parser.add_argument("--dt", type=_seconds, help="the control period in seconds (default: the state's)")
     parser.add_argument("--time", metavar="COLUMN", help="the time column of a table (default: guessed)")
+    parser.add_argument(
+        "--angles", nargs="*", type=int, metavar="INDEX", help="the states that are angles (default: guessed)"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the data and the predictions")
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument(
@@ -55,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     except ValueError as error:
         _show(report | {"error": str(error)}, args)  # the listing helps to put the names right
         raise
-    assessment = assess(dataset)
+    assessment = assess(dataset, args.angles)
     _show(report | _describe(dataset, assessment), args)
     if args.plot:
         from lpc_ros.cli.inspect_plot import plot  # matplotlib is slow to import

@@ -73,4 +73,6 @@ def _draw_predictions(
     ahead = np.arange(1, steps + 1)
     errors.plot(ahead, held_out.stays_put[:, i], ".--", color=_MEASURED, label="stays put")
     errors.plot(ahead, held_out.model[:, i], ".-", color=_MODEL, label="model")
-    errors.set(xlabel="ticks ahead", ylabel="RMS error", xticks=ahead, ylim=(0, None))
+    errors.set(
+        xlabel="ticks ahead", ylabel="RMS error", xticks=ahead, ylim=(0, 1.1 * errors.dataLim.ymax or 1)
+    )

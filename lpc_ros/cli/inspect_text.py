@@ -10,7 +10,7 @@ from typing import Any
 from lpc_ros.data.dataset import describe_losses
 
 _VERDICTS = {
-    "good": "good. The controller can learn from this data, and be trusted within the ranges above.",
+    "good": "good. The controller can learn the plant from this data, within the ranges above.",
     "weak": "weak. The controller will start on this data, but may control poorly.",
     "unusable": "unusable. The controller cannot learn the plant from this data.",
 }

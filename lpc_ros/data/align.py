@@ -66,7 +66,10 @@ def align(
     faults = np.where(linked, 0, _GAP)
     jumps = np.searchsorted(grid, clock.jumps + 1e-6 * dt) - 1
     faults[jumps[(jumps >= 0) & (jumps < len(faults))]] = _CLOCK_JUMP
-    command_times = [_synchronise(s, p, grid, dt) for s, p in zip(commands, placements, strict=True)]
+    # A short piece of a stream says little about its beat, so the ticks before it have a say too.
+    earlier = grid[0] - dt * np.arange(0 if start is None else 20, 0, -1)
+    ticks = np.append(earlier, grid[np.append(True, linked) | np.append(linked, True)])
+    command_times = [_synchronise(s, p, ticks, dt) for s, p in zip(commands, placements, strict=True)]
     x, u = np.empty((len(grid), len(states))), np.empty((len(linked), len(commands)))
     for i, (series, t) in enumerate(zip(commands, command_times, strict=True)):
         u[:, i], fault = _mean_command(series.values, t, grid)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -12,8 +11,8 @@ from lpc_ros.control.controller import MAX_WINDOW
 from lpc_ros.control.excitation import Excitation, measure_excitation
 from lpc_ros.control.transitions import Transitions
 from lpc_ros.data.dataset import Dataset, describe_losses
-from lpc_ros.data.glitches import wrap_period
-from lpc_ros.data.held_out import HeldOut, best_held_out, estimate_delays
+from lpc_ros.data.held_out import HeldOut, best_held_out
+from lpc_ros.data.structure import estimate_delays, find_angles
 
 _TOGETHER = 0.9  # correlation of two inputs
 _OWN_SHARE = 0.1  # of an input's spread, which neither the states nor the other inputs explain
@@ -41,9 +40,13 @@ class Assessment:
         return "unusable" if self.obstacles else "weak" if self.doubts else "good"
 
 
-def assess(dataset: Dataset) -> Assessment:
+def assess(dataset: Dataset, angles: list[int] | None = None) -> Assessment:
+    """Judge a dataset. Which states are `angles` is guessed unless given."""
     data = dataset.transitions
-    excitation, together, angles = measure_excitation(data), _correlated_inputs(data), _angles(data)
+    angles = find_angles(data) if angles is None else sorted(set(angles))
+    if not all(0 <= i < data.x.shape[1] for i in angles):
+        raise ValueError(f"angles is {angles}; expected indices of states, from 0 to {data.x.shape[1] - 1}")
+    excitation, together = measure_excitation(data), _correlated_inputs(data)
     obstacles = list(excitation.problems)
     if (width := data.x.shape[1] + data.u.shape[1]) > MAX_WINDOW:
         obstacles.append(f"there are {width} states and inputs, and the limit is {MAX_WINDOW}: choose fewer")
@@ -77,18 +80,6 @@ def _correlated_inputs(data: Transitions) -> list[tuple[int, int, float]]:
         (i, j, float(np.corrcoef(data.u[:, i], data.u[:, j])[0, 1])) for i, j in combinations(varying, 2)
     )
     return [pair for pair in pairs if abs(pair[2]) > _TOGETHER]
-
-
-def _angles(data: Transitions) -> list[int]:
-    """The states that come from a quaternion, or that are seen to wrap and otherwise move in small steps."""
-    found = []
-    for i, name in enumerate(data.state_names):
-        steps = np.abs(data.x_next[:, i] - data.x[:, i])
-        in_radians = wrap_period(np.column_stack([data.x[:, i], data.x_next[:, i]]).ravel()) == 2 * math.pi
-        wraps = in_radians and steps.max() > math.pi and not (np.abs(steps - math.pi) < math.pi / 2).any()
-        if wraps or (":" in name and name.endswith(("orientation.yaw", "rotation.yaw"))):
-            found.append(i)
-    return found
 
 
 def _doubts_about_recording(

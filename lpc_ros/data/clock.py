@@ -49,7 +49,7 @@ class Clock:
         self.times = stamps + self._shifts
 
         self._period = typical_period(self.times)
-        self._speed = self._period / typical_period(self.received)
+        self._speed = _speed(self.times, self.received)
         leaps = (steps > 2 * max(dt, self._period)) & (steps > 10 * self._speed * waits)
         self.jumps = self.times[:-1][(steps < 0) | leaps]  # the last instant before each
 
@@ -71,6 +71,8 @@ class Clock:
             # A simulator in lock step stands still until its command comes, however long that takes.
             position = np.interp(series.received, self.received, np.arange(len(self.times)))
             guesses = [self.times[(position + 0.02).astype(int)]]
+        elif abs(self._speed - 1) > 0.1:
+            guesses = [by_order]
         else:
             guesses = [_map(series.received, self._punctual_arrivals(), self.times), by_order]
         return [np.maximum.accumulate(self._prefer_stamps(series.stamps, guess)) for guess in guesses]
@@ -89,6 +91,13 @@ class Clock:
         if not fresh.any() or np.median(error[fresh]) > _SAME_CLOCK:
             return guess
         return np.where(fresh & (error < 4 * _SAME_CLOCK), times, guess)
+
+
+def _speed(times: Array, received: Array) -> float:
+    """Plant seconds per second of the recorder, over stretches long enough to even out bursts."""
+    lag = int(np.clip(len(times) // 4, 1, 200))
+    waits = np.maximum(received[lag:] - received[:-lag], 1e-9)
+    return float(np.median((times[lag:] - times[:-lag]) / waits)) if len(waits) else 1.0
 
 
 def _map(times: Array, source: Array, target: Array) -> Array:

@@ -50,7 +50,7 @@ def find_spikes(values: Array, commands: list[Array]) -> Mask:
     low, high = np.quantile(values[finite], [0.05, 0.95])
     spikes[finite] = _pulses(steps, max(usual, _HARMLESS * (high - low) / _RATIO))
     for command in commands if spikes.any() else ():
-        driven = _pulses(np.nan_to_num(np.diff(command)), 0.0)
+        driven = _pulses(np.diff(np.where(np.isfinite(command), command, 0.0)), 0.0)
         spikes &= np.convolve(driven, np.ones(_WIDEST + 1))[: len(spikes)] == 0
     return spikes
 
@@ -69,7 +69,7 @@ def _pulses(steps: Array, usual: float) -> Mask:
         pulse = (height > _RATIO * np.maximum(lively, usual)) & (np.abs(net) < height / 3) & ~found[out]
         for offset in range(width):
             found[out[pulse] + 1 + offset] = True
-    # A sensor's first reading is often a placeholder, and has no "before" to return to.
-    if len(steps) > 4 * _CONTEXT and not found[1]:
-        found[0] = size[0] > 2 * _RATIO * max(usual, size[1 : _CONTEXT + 1].max())
+    # The first reading is often a placeholder and the last cut short; each has only one step to judge by.
+    for flags, sizes in ((found, size), (found[::-1], size[::-1])) if len(steps) > 4 * _CONTEXT else ():
+        flags[0] = not flags[1] and sizes[0] > 2 * _RATIO * max(usual, sizes[1 : _CONTEXT + 1].max())
     return found

@@ -15,13 +15,12 @@ from lpc_ros.control.transitions import Array, DataError, Transitions
 
 FOLDS = 4
 STEPS = 10  # the controller's default horizon
-_LONGEST_DELAY = 20  # ticks
-_MOST_ROWS = 5000  # per fit or test; more would only take longer
+_MOST_ROWS = 5000  # tested per fold; more would only take longer
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """RMS errors (steps, n) of predictions 1, 2, ... ticks ahead, each made from a part left out of the fit."""
+    """RMS errors (steps, n) of predictions 1, 2, ... ticks ahead, on parts left out of the fit."""
 
     history: int
     model: Array
@@ -87,41 +86,3 @@ def hold_out(data: Transitions, steps: int, history: int, angles: Sequence[int])
 
     errors = rms(predicted)
     return HeldOut(history, errors[0], rms(data.x[rows, None]), errors[1:], rows, predicted[0])
-
-
-def estimate_delays(data: Transitions, angles: Sequence[int]) -> list[int | None]:
-    """For each input, the ticks that pass before it shows in the state; None if a linear fit sees no effect.
-
-    The delay is the number of the input's newest samples that a linear regression can do without.
-    """
-    n, m = data.x.shape[1], data.u.shape[1]
-    data = data[: 4 * _MOST_ROWS]
-    affordable = (
-        lags
-        for lags in range(_LONGEST_DELAY + 1)
-        if len(data.rows_with_past(lags)) >= max(len(data) / 3, 8 * (m * (lags + 1) + 3 * n))
-    )
-    lags = max(affordable, default=0)
-    rows = data.rows_with_past(lags)
-    steps = wrap(data.x_next - data.x, list(angles))
-    inputs = [data.u[rows - lag, i] for i in range(m) for lag in range(lags + 1)]
-    table = np.column_stack(
-        [*inputs, data.x[rows], *(steps[rows - lag] for lag in (1, 2)[:lags]), steps[rows]]
-    )
-    table -= table.mean(axis=0)
-    table /= np.maximum(np.linalg.norm(table, axis=0), 1e-300)
-    table = np.linalg.qr(table, mode="r")  # the same least-squares problems, in far fewer rows
-
-    def misfit(i: int, dropped: int) -> float:
-        """Minus twice the log likelihood without the newest samples of input i."""
-        regressors = np.delete(table[:, :-n], i * (lags + 1) + np.arange(dropped), axis=1)
-        residual = table[:, -n:] - regressors @ np.linalg.lstsq(regressors, table[:, -n:], rcond=1e-8)[0]
-        return len(rows) * float(np.log(np.sum(residual**2, axis=0) + 1e-10).sum())
-
-    delays: list[int | None] = []
-    for i in range(m):
-        loss = np.array([misfit(i, dropped) for dropped in range(lags + 2)]) - misfit(i, 0)
-        chance = n * np.arange(lags + 2) + 4 * np.sqrt(2 * n * np.arange(lags + 2))  # of a chi-squared
-        needed = np.flatnonzero(loss > np.maximum(chance, 0.05 * loss[-1]))
-        delays.append(int(needed[0]) - 1 if loss[-1] > chance[-1] else None)
-    return delays

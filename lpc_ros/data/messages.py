@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 from rosbags.serde import SerdeError
@@ -32,12 +33,15 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
             "standard one; convert the bag to mcap with `ros2 bag convert` where that type is installed"
         )
     readers = [s.deserialize_cdr if channel.serialisation == "cdr" else s.deserialize_ros1 for s in stores]
+    # Fast DDS may leave four stray bytes at the end for each empty array, which rosbags does not accept.
+    attempts = list(product(range(0, 33, 4) if channel.serialisation == "cdr" else [0], readers))
 
     def decode(payload: bytes) -> Any:
-        for read in readers:
+        for surplus, read in attempts:
             try:
                 # No CDR header looks like the start of a compressed message.
-                return read(zstd.decompress(payload) if payload[:4] == ZSTD else payload, name)
+                plain = zstd.decompress(payload) if payload[:4] == ZSTD else payload
+                return read(plain[: len(plain) - surplus], name)
             except (SerdeError, zstd.ZstdError, LookupError, AssertionError):
                 continue
         return None

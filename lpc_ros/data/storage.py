@@ -7,6 +7,7 @@ a power failure takes first, and it sorts by a clock that may have jumped.
 from __future__ import annotations
 
 import io
+import os
 import shutil
 import sqlite3
 import struct
@@ -151,13 +152,21 @@ def _strings(body: bytes, offset: int, count: int) -> list[str]:
 
 
 def _read_sqlite(path: Path, wanted: Wanted) -> Iterator[Message]:
-    journal = path.with_name(path.name + "-wal")
+    journal, size = path.with_name(path.name + "-wal"), path.stat().st_size
+    with path.open("rb") as file:
+        page = int.from_bytes(file.read(18)[16:], "big")
+    torn = size % (page if page > 1 else 65536)
     with tempfile.TemporaryDirectory() as folder:
         address = path.resolve().as_uri() + "?immutable=1"
-        if journal.is_file() and journal.stat().st_size:
-            # The newest messages are still in the log, and merging it writes: do that on a copy.
-            shutil.copyfile(journal, Path(folder, "copy-wal"))
-            address = shutil.copyfile(path, Path(folder, "copy")).as_uri()
+        logged = journal.is_file() and journal.stat().st_size > 0
+        if logged or torn:
+            # Both repairs write, so they are made on a copy: sqlite merges in the newest messages from its
+            # log, and a torn page must go, or its lost half would read as zeros.
+            copy = shutil.copyfile(path, Path(folder, "copy"))
+            os.truncate(copy, size - torn)
+            if logged:
+                shutil.copyfile(journal, Path(folder, "copy-wal"))
+            address = copy.as_uri()
         try:
             with closing(sqlite3.connect(address, uri=True)) as database:
                 yield from _query(database, wanted)
@@ -183,7 +192,7 @@ def _query(database: sqlite3.Connection, wanted: Wanted) -> Iterator[Message]:
     for row, key, received, payload in database.execute(query, list(channels)):
         if not isinstance(received, int) or not isinstance(payload, bytes):
             raise sqlite3.DatabaseError(f"message {row} is incomplete")
-        yield channels[key], received, payload, row / last
+        yield channels[key], received, payload, row / max(last, 1)
 
 
 def _read_ros1(path: Path, wanted: Wanted) -> Iterator[Message]:
@@ -197,6 +206,4 @@ def _read_ros1(path: Path, wanted: Wanted) -> Iterator[Message]:
             ):
                 yield channels[connection.id], received, payload, count / total
     except (rosbag1.ReaderError, struct.error, OSError, RuntimeError, KeyError, AssertionError) as error:
-        raise DamagedError(
-            f"{error} A ROS 1 bag that was cut short needs `rosbag reindex` on a copy"
-        ) from None
+        raise DamagedError(f"if it was cut short, run `rosbag reindex` on a copy ({error})") from None

@@ -37,18 +37,22 @@ def read_table(path: Path) -> Layout:
     text = _decode(path)
     head = list(islice(io.StringIO(text, newline=None), _HEAD))
     separator = max(_SEPARATORS, key=lambda candidate: _fit(head, candidate))
-    if not _fit(head, separator):
-        raise DataError("it is not a bag, an .npz file or a table with at least two columns of numbers")
+    sample = _typical_rows(head, separator)
+    if len(sample) < 2:
+        raise DataError(
+            "it is not a bag, an .npz file or a table with at least two rows and columns of numbers"
+        )
     rows = list(_rows(io.StringIO(text, newline=None), separator))
 
-    sample = [cells for _, cells in rows[:_HEAD] if _holds_values(cells)]
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    sample = [cells for cells in sample if len(cells) == width]
+    width = len(sample[0])
     numeric = [i for i in range(width) if 2 * sum(is_value(cells[i]) for cells in sample) > len(sample)]
 
     def is_data(cells: list[str]) -> bool:
-        plain = all(is_value(cells[i]) or is_missing(cells[i]) for i in numeric if i < len(cells))
-        return len(cells) >= width and plain and any(map(is_value, cells))
+        """Values where values belong, but for one that is mistyped."""
+        if len(cells) < width or not any(map(is_value, cells)):
+            return False
+        text = [cells[i] for i in numeric if not (is_value(cells[i]) or is_missing(cells[i]))]
+        return not text or (len(text) == 1 and any(map(str.isdigit, text[0])))
 
     first = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), 0)
     counting = [cell for cell in rows[first][1] if cell]
@@ -80,10 +84,12 @@ def _decode(path: Path) -> str:
     elif any(zeros):
         text = raw.decode("utf-16-be" if zeros[0] else "utf-16-le", "replace")
     else:
-        try:
-            text = raw.decode()
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", "replace")  # a wrong guess can only garble a name, never a number
+        # Bytes that are not UTF-8 are taken for Windows-1252: a wrong guess garbles a name, never a number.
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"),
+            raw.decode(errors="surrogateescape"),
+        )
     text = re.sub("[\0\x1a\ufeff\u200b]", "", text)
     if not text.strip():
         raise DataError("it is empty")
@@ -105,13 +111,16 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _holds_values(cells: list[str]) -> bool:
-    return sum(map(is_value, cells)) >= 2 and not cells[0].startswith(_COMMENT)
+def _typical_rows(lines: list[str], separator: str) -> list[list[str]]:
+    """The rows that hold several values and have the commonest number of cells."""
+    rows = [cells for _, cells in _rows(lines, separator) if sum(map(is_value, cells)) >= 2]
+    widths = Counter(len(cells) for cells in rows if not cells[0].startswith(_COMMENT))
+    return [cells for width, _ in widths.most_common(1) for cells in rows if len(cells) == width]
 
 
 def _fit(lines: list[str], separator: str) -> float:
-    rows = [cells for _, cells in _rows(lines, separator) if _holds_values(cells)]
-    return sum(sum(map(is_value, cells)) / sum(map(bool, cells)) for cells in rows)
+    """How much of the text this separator turns into values."""
+    return sum(sum(map(is_value, cells)) / sum(map(bool, cells)) for cells in _typical_rows(lines, separator))
 
 
 def _header(above: list[Row], numeric: list[int], separator: str) -> tuple[list[str], list[str]]:

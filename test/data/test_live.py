@@ -1,0 +1,50 @@
+"""A stream of messages gives the transitions that the same messages give from disk."""
+
+import numpy as np
+import pytest
+from recordings import COMMAND, DT, STATE, events, mismatch, write_bag
+
+from lpc_ros.control.transitions import DataError
+from lpc_ros.data import LiveAligner, read_dataset
+
+
+def replay(messages, dt, every, clock=lambda received: received):
+    live, batches = LiveAligner(STATE, COMMAND, dt), []
+    for index, (topic, received, message) in enumerate(messages):
+        live.add(topic, message, clock(received))
+        if index % every == 0:
+            batches.append(live.drain())
+    batches = [batch for batch in [*batches, live.drain(final=True)] if batch is not None]
+    return live, batches
+
+
+@pytest.mark.parametrize(
+    ("samples_per_tick", "dt", "every"), [(1, DT, 3), (4, DT, 7), (4, 0.07, 40), (1, 0.3, 9)]
+)
+@pytest.mark.parametrize("speed", [1, 4])
+def test_replay_agrees_with_disk(tmp_path, samples_per_tick, dt, every, speed):
+    messages = events(120, samples_per_tick)
+    states = [event for event in messages if event[0] == "/joint_states"]
+    states[30 * samples_per_tick][2].position[1] = 50.0
+    states[50 * samples_per_tick][2].position[1] = np.nan
+    lost = {id(event) for event in states[80 * samples_per_tick : 87 * samples_per_tick]}
+    messages = [event for event in messages if id(event) not in lost]
+    disk = read_dataset(write_bag(tmp_path / "bag", messages), dt, STATE, COMMAND)
+
+    live, batches = replay(messages, dt, every, lambda received: (received - messages[0][1]) / speed)
+    assert live.dropped == disk.dropped and "gap" in live.dropped
+    for name in ("x", "u", "x_next", "follows"):
+        streamed = np.concatenate([getattr(batch, name) for batch in batches])
+        np.testing.assert_allclose(streamed, getattr(disk.transitions, name), atol=1e-3)
+
+
+def test_a_looping_replay_is_not_bridged_and_memory_stays_bounded():
+    live, batches = replay(events(300) * 3, DT, 50)
+    assert sum(map(len, batches)) == 900 and live.dropped == {"clock_jump": 2}
+    assert max(map(mismatch, batches)) < 1e-12
+    assert live.samples < 500
+
+
+def test_a_stream_slower_than_dt_is_refused():
+    with pytest.raises(DataError, match="slower"):
+        replay(events(), DT / 5, 10)

@@ -1,0 +1,97 @@
+"""The saved pool, and plain arrays in an .npz."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from recordings import COMMAND, DT, STATE, trajectory
+
+from lpc_ros.control.transitions import DataError, Transitions
+from lpc_ros.data import load_dataset, read_dataset, save_pool
+
+_, X, U = trajectory()
+DATA = Transitions(X[:-1], U, X[1:], np.arange(60) % 20 > 0, ["elbow"], ["volts"])
+
+
+@pytest.fixture
+def pool(tmp_path):
+    save_pool(tmp_path / "pool.npz", DATA, DT, STATE, COMMAND)
+    return tmp_path / "pool.npz"
+
+
+def assert_whole(data):
+    for name in ("x", "u", "x_next", "follows", "state_names", "input_names"):
+        assert np.array_equal(getattr(data, name), getattr(DATA, name))
+
+
+def test_a_pool_comes_back_as_it_was_saved(pool):
+    assert_whole(load_dataset(pool))
+    assert_whole(load_dataset(pool, DT, STATE, COMMAND))
+    assert list(pool.parent.iterdir()) == [pool]
+    with np.load(pool, allow_pickle=False) as arrays:
+        assert dict(arrays)["version"] == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"dt": 0.05}, "dt = 0.1 s, not 0.05 s"),
+        ({"state": "/joint_states:position[wrist]"}, r"state signals .*elbow.*wrist"),
+        ({"command": "/other:data"}, "command signals"),
+    ],
+)
+def test_a_pool_of_another_period_or_other_signals_is_refused(pool, given, message):
+    with pytest.raises(DataError, match=message):
+        load_dataset(pool, **given)
+
+
+def test_plain_arrays_load_without_their_nan_rows(tmp_path):
+    np.savez_compressed(tmp_path / "a.npz", x=X[:-1], u=np.where(np.arange(60) == 9, np.nan, U), x_next=X[1:])
+    dataset = read_dataset(tmp_path / "a.npz", 0.5, STATE, COMMAND)
+    assert dataset.dropped == {"not_finite": 1}
+    assert np.flatnonzero(~dataset.transitions.follows).tolist() == [0, 9]
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"x": X, "u": X}, "lacks x_next"),
+        ({"x": X, "u": U, "x_next": X}, "u has 60 rows"),
+        ({"x": X, "u": X, "x_next": X, "version": 2}, "version 2"),
+        ({"x": np.array([print], object), "u": X, "x_next": X}, "plain arrays"),
+    ],
+)
+def test_other_archives_are_refused_with_the_cause(tmp_path, arrays, message):
+    np.savez(tmp_path / "a.npz", **arrays)
+    with pytest.raises(DataError, match=message):
+        load_dataset(tmp_path / "a.npz")
+
+
+def test_a_pool_cut_short_is_refused(pool):
+    pool.write_bytes(pool.read_bytes()[:-100])
+    with pytest.raises(DataError, match="cut short"):
+        load_dataset(pool)
+
+
+KILLED_WHILE_SAVING = """
+import os, resource, signal, sys
+import numpy as np
+from lpc_ros.control.transitions import Transitions
+from lpc_ros.data import save_pool
+
+# The kernel signals the moment that the new file reaches this size, which is part-way through it.
+signal.signal(signal.SIGXFSZ, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+save_pool(sys.argv[1], Transitions(*np.ones((3, 20_000, 2))), 0.1, ["a:data"], ["b:data"])
+"""
+
+
+def test_killing_the_process_during_a_save_leaves_the_previous_pool_whole(pool):
+    root = Path(__file__).parents[2]
+    saver = subprocess.run([sys.executable, "-B", "-c", KILLED_WHILE_SAVING, pool], cwd=root, timeout=120)
+    assert saver.returncode == -signal.SIGKILL
+    assert [path.stat().st_size for path in pool.parent.iterdir() if path != pool] == [100_000]
+    assert_whole(load_dataset(pool, DT, STATE, COMMAND))
