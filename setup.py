@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
+COLCON = ["colcon-core", "colcon-python-setup-py", "colcon-ros"]
 MESSAGES = ["diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
 
 
@@ -36,7 +37,8 @@ setup(
         "ros-jazzy": ros_wheels("ros-jazzy", rclpy="7.1.6", rmw="8.4.3", messages="5.3.6"),
         "arm": ["mujoco>=3"],
         "test": ["hypothesis", "pytest"],
-        "dev": ["colcon-core", "colcon-python-setup-py", "colcon-ros", "mypy", "ruff", "types-PyYAML"],
+        "dev": [*COLCON, "mypy", "ruff", "types-PyYAML", "wheel"],
+        "benchmarks": ["casadi", "do-mpc", "gymnasium", "tclab", "threadpoolctl"],
     },
     entry_points={
         "console_scripts": [

@@ -85,7 +85,8 @@ def play(example: Example, folder: Path) -> tuple[dict[str, str], str]:
         str(example.write_parameters(folder)),
     ]
     print(f"Starting {', '.join(example.executables())} in {namespace}, ROS domain {domain}", flush=True)
-    line, nodes, failure = _StatusLine(Path(str(example.sim.trace))), {}, ""
+    line, failure = _StatusLine(Path(str(example.sim.trace))), ""
+    nodes: dict[str, subprocess.Popen] = {}
 
     def poll(status: dict[str, str]) -> bool:
         nonlocal failure

@@ -38,7 +38,7 @@ def plot_run(
     for i, name in enumerate(inputs):
         bottom.step(run.t, run.u[:, i], where="post", label=name, color=f"C{i + 2}", linewidth=1.2)
     for name, time in (events or {}).items():
-        top.annotate(f" {name}", (time, 0.03), xycoords=("data", "axes fraction"), color="0.3")
+        middle.annotate(f"  {name}", (time, 0.8), xycoords=("data", "axes fraction"), color="0.3")
         for axes in figure.axes:
             axes.axvline(time, color="0.5", linestyle=":")
     top.set(title=title, ylabel="state")

@@ -14,7 +14,8 @@ import numpy as np
 from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Transitions
-from lpc_ros.data import describe_losses, read_dataset, save_pool
+from lpc_ros.data.dataset import describe_losses, read_dataset
+from lpc_ros.data.pool_file import save_pool
 from lpc_ros.data.signals import Signal, SignalError
 from lpc_ros.nodes.parameters import NodeSettings
 

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 from lpc_ros.control.controller import Controller, StepReport
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
-from lpc_ros.data import LiveAligner
+from lpc_ros.data.live import LiveAligner
 from lpc_ros.nodes import datasets
 from lpc_ros.nodes.guard import HEARTBEAT_TOPIC, Heartbeat
 from lpc_ros.nodes.parameters import NodeSettings

@@ -4,10 +4,12 @@ import atexit
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from launch.action import Action
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from launch import Action, LaunchContext, LaunchDescription
 from lpc_ros.nodes.sim_setup import local_only, prepare
 
 ARGUMENTS = {

@@ -33,13 +33,16 @@ class Example:
         guarded = self.node.hardware and not self.sim.lock_step
         return [self.simulator, CONTROLLER, *["command_guard"] * guarded]
 
-    def write_parameters(self, folder: Path) -> Path:
-        """Write one parameter file for all the executables."""
-        sections = {
+    def parameters(self) -> dict[str, dict[str, Any]]:
+        """The ROS parameters of each executable that has any."""
+        return {
             self.simulator: _changed(self.sim),
             CONTROLLER: _changed(self.node) | _changed(self.settings) | {"use_sim_time": self.sim.lock_step},
         }
-        tree = {f"/**/{name}": {"ros__parameters": values} for name, values in sections.items()}
+
+    def write_parameters(self, folder: Path) -> Path:
+        """Write one parameter file for all the executables."""
+        tree = {f"/**/{name}": {"ros__parameters": values} for name, values in self.parameters().items()}
         path = folder / "parameters.yaml"
         path.write_text(yaml.dump(tree, Dumper=_Quoting, allow_unicode=True), encoding="utf-8")
         return path

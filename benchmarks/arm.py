@@ -1,0 +1,68 @@
+"""The MuJoCo arm from no data: explore, track a joint trajectory at 50 Hz, and again with a payload.
+
+arm_sim and lpc_controller run as processes over DDS with config/arm.yaml. The arm has 2.5 kg of links and
+takes on 0.5 kg at its tip, unannounced, after the first 10 s wave. Errors are those of the worse joint, from
+the true angles, and the payload's transient counts. "Limits used" is the largest share of any state's limit
+reached while exploring. Noise is on the angles (rad) and rates (rad/s) that the controller sees.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from lpc_ros.nodes.sim_setup import prepare
+from lpc_ros.sim.arm import PERIOD, SETTLE, tracking_errors
+from lpc_ros.sim.trace import read_trace
+
+if TYPE_CHECKING:
+    from benchmarks.rig import Rig
+
+
+class Outcome(NamedTuple):
+    explored: float  # s
+    limits_used: float
+    unloaded: float  # rad RMS
+    loaded: float
+
+
+def trial(rig: Rig, seed: int = 0, noise: float = 0.0, lock_step: bool = True) -> Outcome:
+    trace = rig.folder / "trace.csv"
+    simulator = {"seed": seed, "noise": noise, "lock_step": lock_step, "duration": SETTLE + 2 * PERIOD}
+    example = prepare(
+        "arm", rig.folder, controller={"seed": seed}, simulator=simulator | {"trace": str(trace)}
+    )
+    arm, *_ = (rig.start(name, example.parameters().get(name)) for name in example.executables())
+    rig.until(lambda: arm.poll() is not None or rig.status().get("phase") == "tripped", patience=300)
+    result = read_trace(trace)
+    assert result is not None, arm.log
+    explored, unloaded, loaded = tracking_errors(result)
+    used = np.abs(result.x[result.t < explored]) / example.settings.state_max
+    return Outcome(explored, used.max(), unloaded, loaded)
+
+
+def run(quick: bool = False) -> str:
+    from benchmarks.comparison import markdown
+    from benchmarks.rig import Rig
+
+    cases = [("lock-step", 0.0, 5), ("lock-step", 0.005, 5), ("real time", 0.0, 2)]
+    rows = []
+    for pace, noise, seeds in [("lock-step", 0.0, 1)] if quick else cases:
+        outcomes = []
+        for seed in range(seeds):
+            with Rig() as rig:
+                outcomes.append(trial(rig, seed, noise, lock_step=pace == "lock-step"))
+        columns = zip(np.transpose(outcomes), (".1f", ".0%", ".4f", ".4f"), strict=True)
+        cells = [f"{np.median(values):{form}} / {np.max(values):{form}}" for values, form in columns]
+        rows.append([pace, f"{noise:g}", str(seeds), *cells])
+    header = [
+        "Pace",
+        "Noise",
+        "Seeds",
+        "Explored (s)",
+        "Limits used",
+        "RMS error (rad)",
+        "With payload (rad)",
+    ]
+    return "Median / worst.\n\n" + markdown(header, rows)
