@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import simulate
-from lpc_ros.sim.paper import cost, direct_controller, markdown_table, yardstick
+from lpc_ros.sim.paper import cost, direct_controller, yardstick
 from lpc_ros.sim.plants import PLANTS, Plant
 
 PUSH = (0.9, -0.7)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from lpc_ros.cli import reproduce_plots as plots
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.control.solver import OCP
 from lpc_ros.sim import paper, paper_departures, paper_solvers
 from lpc_ros.sim.loop import Run
@@ -79,8 +80,8 @@ def _examples(folder: Path) -> str:
     ]
     return "\n\n".join(
         [
-            paper.markdown_table(["Linear example", "Paper", "Learned here"], regulator),
-            paper.markdown_table(["Example", "Controller", "Cost", "Steady error in x₁, x₂"], loops),
+            markdown_table(["Linear example", "Paper", "Learned here"], regulator),
+            markdown_table(["Example", "Controller", "Cost", "Steady error in x₁, x₂"], loops),
         ]
     )
 
@@ -127,8 +128,8 @@ def _table_one(folder: Path, seeds: range) -> str:
     ]
     return "\n\n".join(
         [
-            paper.markdown_table([*header, "Paper: iterations", "Paper: ms"], rows),
-            paper.markdown_table(["Example", "Gradient descent over OCP", "Iterations", "Time"], ratios),
+            markdown_table([*header, "Paper: iterations", "Paper: ms"], rows),
+            markdown_table(["Example", "Gradient descent over OCP", "Iterations", "Time"], ratios),
         ]
     )
 
@@ -153,12 +154,8 @@ def _optimiser(folder: Path, seeds: range) -> str:
         sweep.append([plant.name, *(f"{total:,.0f}" for total in totals)])
     return "\n\n".join(
         [
-            paper.markdown_table(
-                ["Singular Hessian", "Converged", "Most iterations", "Largest step"], singular
-            ),
-            paper.markdown_table(
-                ["Iterations per horizon", *(f"R_d = {weight:g}" for weight in weights)], sweep
-            ),
+            markdown_table(["Singular Hessian", "Converged", "Most iterations", "Largest step"], singular),
+            markdown_table(["Iterations per horizon", *(f"R_d = {weight:g}" for weight in weights)], sweep),
         ]
     )
 
@@ -171,6 +168,4 @@ def _departures(seeds: range) -> str:
         timed = ticks[ratios <= LOST]
         tick = f"{1e3 * np.median(timed):.1f}" if len(timed) else ""
         rows.append([plant.name, name, *costs, f"{len(seeds) - len(timed)} of {len(seeds)}", tick])
-    return paper.markdown_table(
-        ["Example", "Variant", "Median cost ratio", "Worst", "Lost", "Tick, ms"], rows
-    )
+    return markdown_table(["Example", "Variant", "Median cost ratio", "Worst", "Lost", "Tick, ms"], rows)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -97,7 +96,3 @@ def learned_regulator() -> Regulator:
         costs.append(controller.report.cost)
     cross = (costs[2] - costs[0] - costs[1]) / 2
     return Regulator(-np.array(commands[:2]), np.array([[costs[0], cross], [cross, costs[1]]]))
-
-
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
