@@ -26,7 +26,8 @@ def _weight(name: str, value: tuple, size: int, definite: bool = False) -> Array
         matrix = given.reshape(size, size)
     else:
         raise SettingError(
-            f"{name} has shape {given.shape}; the data calls for {size} diagonal values or a {size} x {size} matrix"
+            f"{name} has shape {given.shape}; the data calls for {size} diagonal values "
+            f"or a {size} x {size} matrix"
         )
     # Judged at unit diagonal, because the signals' units may differ by many orders of magnitude.
     scale = np.sqrt(np.where(matrix.diagonal() == 0, 1.0, np.abs(matrix.diagonal())))

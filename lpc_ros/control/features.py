@@ -16,9 +16,9 @@ REACH = 1.0  # half-ranges beyond the data over which curvature is extrapolated
 
 
 def _terms(current: int, total: int) -> list[Monomial]:
-    """All linear terms, then whole groups of nonlinear ones, the likelier first, as far as the budget goes."""
+    """All linear terms, then whole groups of nonlinear ones, the likelier first, while the budget lasts."""
     now, everything = range(current), range(total)
-    groups = [
+    groups: list[Sequence[Monomial]] = [
         monomials(now, 2),
         [(i,) * 3 for i in now],
         monomials(now, 3),
@@ -30,7 +30,7 @@ def _terms(current: int, total: int) -> list[Monomial]:
     ]
     terms = [(), *monomials(everything, 1)]
     for group in groups:
-        extended = list(dict.fromkeys(terms + group))
+        extended = list(dict.fromkeys([*terms, *group]))
         if len(extended) <= BUDGET:
             terms = extended
     return terms
@@ -99,12 +99,8 @@ class Features:
 
     def outside(self, z: Array) -> bool:
         """Whether a window's current state lies beyond the data's range by more than a twentieth of it."""
-        return (
-            True
-            in (
-                np.abs(self._variables(z[None])[0].take(self._of_state) - self._middle) > self._slack
-            ).tolist()
-        )
+        state = self._variables(z[None])[0].take(self._of_state)
+        return any((np.abs(state - self._middle) > self._slack).tolist())
 
     def _variables(self, z: Array) -> Array:
         m, width = self.m, self.m + self.n

@@ -7,13 +7,14 @@ from collections import deque
 import numpy as np
 
 from .cost import wrap
-from .model import Model
+from .model import fit_without_glitches
 from .monitor import Monitor
 from .pool import Pool, Sample, most_telling
 from .settings import POOL_CAP, POOL_ROOM, Settings
 from .transitions import Array, Transitions
 
 LOAD_GAIN, TRIM_GAIN = 0.2, 0.02  # share of the prediction error that the bias takes up per tick
+ABSURD = 1e6  # half-ranges from the data; a sample beyond would swamp the regression's sums for good
 
 
 def _within(values: Array, bound: Array) -> Array:
@@ -27,14 +28,19 @@ class Learner:
         self._settings, self._names = settings, data[:0]
         m = data.u.shape[1]
         z, x_next = data.windows(settings.history)
-        capacity = settings.pool_size or min(len(z) + POOL_ROOM, POOL_CAP)
+        room = POOL_ROOM if settings.pool_policy == "informative" else 0
+        capacity = settings.pool_size or min(len(z) + room, POOL_CAP)
         if len(z) > capacity:
             scaled = z / np.maximum(z.std(axis=0), 1e-300)
             rows = most_telling(scaled, capacity, np.random.default_rng(settings.seed))
             z, x_next = z[rows], x_next[rows]
-        self.model = Model(z, x_next, m, settings.angles)
+        self.model, z, x_next = fit_without_glitches(z, x_next, m, settings.angles)
         self.pool = Pool(z, x_next, m, capacity, self.model.features.place)
         self._half_range = self.model.features.half_range[m:]
+        self._typical = np.append(np.median(z, axis=0), np.median(x_next, axis=0))
+        self._absurd = ABSURD * np.append(
+            np.resize(self.model.features.half_range, z.shape[1]), self._half_range
+        )
         self._monitor = Monitor(
             settings.history, self.model.step_size, self._half_range, np.sqrt(self.model.base.noise)
         )
@@ -46,10 +52,12 @@ class Learner:
         error, variance = self.model.compare(z, x_next)
         bias, noise = self.model.bias, self._monitor.noise
         surprise = error - bias
+        if any((np.abs(np.concatenate([z[0], x_next[0]]) - self._typical) > self._absurd).tolist()):
+            return surprise
         if self._settings.offset_free:
             self.model.set_bias(bias + LOAD_GAIN * _within(surprise, 2 * self.model.step_size + 4 * noise))
         elif self._settings.learn_online:
-            # Samples at a setpoint stay out of the pool, yet their mean shows an error smaller than the noise.
+            # Samples at a setpoint stay out of the pool, yet their mean shows errors below the noise.
             self.model.set_bias(_within(bias + TRIM_GAIN * _within(surprise, 4 * noise), noise))
         if not self._settings.learn_online:
             return surprise
@@ -97,7 +105,7 @@ class Learner:
         self.model.add(z, x_next)
 
     def _give_way(self) -> None:
-        """Errors that last mean new territory if they began outside the data, and otherwise a changed plant."""
+        """Lasting errors mean new territory if they began outside the data, and otherwise a changed plant."""
         z, x_next = map(np.concatenate, zip(*self._latest, strict=True))
         if not self.model.features.outside(z[0]):
             self.model.start_change(z, x_next, self._monitor.noise)

@@ -53,7 +53,7 @@ class Model:
         return self.features(z, self._used).dot(self._used_weights) + z[:, self.m : self.m + self.n]
 
     def compare(self, z: Array, x_next: Array) -> tuple[Array, Array]:
-        """The error (n,) on one sample, leaving the bias aside, and the variance that it was expected to have."""
+        """The error (n,) on one sample, leaving the bias aside, and its expected variance."""
         features = self.features(z)[0]
         variance = (self.change or self.base).variance(features)
         return self.steps(z, x_next)[0] - features @ self._weights, variance
@@ -112,3 +112,24 @@ class Model:
         self._used, self._used_weights = self.features.subset(used), self._weights[used]
         self._batch = max(16, CACHED // self._used.size)
         self.set_bias(self.bias)
+
+
+def fit_without_glitches(
+    z: Array, x_next: Array, m: int, angles: Sequence[int]
+) -> tuple[Model, Array, Array]:
+    """Fit a model, leaving out the few samples that it misses by far; also returns those that were kept."""
+    model, allowed = Model(z, x_next, m, angles), len(z) // 10
+    for _ in range(3):
+        misses = np.abs(wrap(x_next - model.predict(z), angles))
+        steps = np.abs(model.steps(z, x_next))
+        bound = np.maximum(12 * np.median(misses, axis=0), 0.5 * np.quantile(steps, 0.9, axis=0))
+        glitched = (misses > np.maximum(bound, 1e-3 * model.features.half_range[m:])).any(axis=1)
+        # Among the regressors, a bad reading lies so far out that the fit bends to it instead of missing.
+        readings = z.reshape(len(z), -1, m + model.n)[:, :, m:]
+        for reading in x_next[glitched][:allowed]:
+            glitched |= (readings == reading).all(axis=2).any(axis=1)
+        if not 0 < glitched.sum() <= allowed:
+            break
+        z, x_next, allowed = z[~glitched], x_next[~glitched], allowed - glitched.sum()
+        model = Model(z, x_next, m, angles)
+    return model, z, x_next

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from .transitions import Array
@@ -12,7 +13,7 @@ from .transitions import Array
 Sample = tuple[Array, Array]  # a window z (1, d) and its next state (1, n)
 
 
-def most_telling(points: Array, count: int, rng: np.random.Generator) -> Array:
+def most_telling(points: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
     """Indices of `count` rows, drawn by leverage, so that the few lively moments of a long log are kept."""
     centred = points - points.mean(axis=0)
     leverage = np.sum((centred @ np.linalg.pinv(centred.T @ centred)) * centred, axis=1)
@@ -72,7 +73,7 @@ class Pool:
         return (self._oldest - 1) % self.capacity
 
     def informative_slot(self, z: Array, spacing: float) -> int | None:
-        """A free slot or that of a more redundant row; None if `z` is within `spacing` of a row, or adds least."""
+        """A free slot or a more redundant row's; None if `z` is within `spacing` of a row, or adds least."""
         gap = self._distances(self._place(z)[0]).min(initial=np.inf)
         if gap < spacing**2:
             return None
@@ -87,7 +88,7 @@ class Pool:
         self._z[slot], self._x_next[slot], self._points[slot] = z[0], x_next[0], self._place(z)[0]
         self._size = max(self._size, slot + 1)
         self.version += 1
-        for row in np.flatnonzero(self._neighbour[: self._size] == slot) if replaced else ():
+        for row in np.flatnonzero(self._neighbour[: self._size] == slot).tolist() if replaced else ():
             self._find_neighbour(row)
         distances = self._find_neighbour(slot)
         closer = np.flatnonzero(distances < self._gap[: self._size])

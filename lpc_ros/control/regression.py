@@ -15,8 +15,8 @@ class Regression:
     """y = W φ + noise, with a Gaussian prior of variance `prior[output, feature]` on each weight.
 
     Samples are added and removed in O(F²). Each refit of an output also takes one step of MacKay's evidence
-    iteration on its noise and priors, down to `least_noise` and `least_prior`: a feature keeps its weight only
-    while its squared t-statistic exceeds `threshold[feature]`. So choosing the model never stalls a tick.
+    iteration on its noise and priors, down to `least_noise` and `least_prior`: a feature keeps its weight
+    only while its squared t-statistic exceeds `threshold[feature]`. So choosing the model stalls no tick.
     """
 
     def __init__(

@@ -1,7 +1,8 @@
 """`method: resampled`: the backward pass on transitions redrawn from the pool's regression.
 
-A path is an array (horizon + 1, d) of rows z_j = [u_j, s_j]. The planning state s_j = [x_j, u_j-1, x_j-1, ...]
-reaches as far back as `history` or `input_step_max` needs, so s_j+1 is x_j+1 followed by the start of z_j.
+A path is an array (horizon + 1, d) of rows z_j = [u_j, s_j]. The planning state
+s_j = [x_j, u_j-1, x_j-1, ...] reaches as far back as `history` or `input_step_max` needs, so s_j+1 is x_j+1
+followed by the start of z_j.
 """
 
 from __future__ import annotations
@@ -130,7 +131,7 @@ class Resampled:
     def _forward(
         self, objective: Objective, path: Array, target: Array, actors: Array
     ) -> tuple[Array, float, Array]:
-        """Roll the actors out with every step length at once: the cheapest path, its cost, and the full step."""
+        """Roll the actors out with all step lengths at once: the cheapest path, its cost, the full step."""
         m, n, limits = self._m, self._n, objective.limits
         gains = actors[:, :, :-1].transpose(0, 2, 1)
         feeds = path[:-1, None, :m] - path[:-1, None, m:] @ gains
