@@ -168,7 +168,7 @@ class Controller:
         self._z = np.resize(pair, len(self._z)) if self._fresh else np.concatenate([pair, self._window()])
         if self.settings.angles:
             past = self._z.reshape(-1, len(pair))[1:, self.m :]
-            past[:] = x + wrap(past - x, list(self.settings.angles))
+            past[:] = x + wrap(past - x, self.settings.angles)
         self._unbroken += 1
         self._fresh = False
         return error

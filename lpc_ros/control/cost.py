@@ -37,7 +37,7 @@ def _weight(name: str, value: tuple, size: int, definite: bool = False) -> Array
     if np.linalg.eigvalsh(unit)[0] < (1e-12 if definite else -1e-9):
         expected = "positive definite" if definite else "positive semi-definite"
         raise SettingError(f"{name} must be {expected}; found {given.tolist()}")
-    return (matrix + matrix.T) / 2
+    return matrix / 2 + matrix.T / 2
 
 
 def quadratic(v: Array, weight: Array) -> Array:

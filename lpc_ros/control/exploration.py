@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .controller import Controller
+from .cost import wrap
 from .forecast import forecast
 from .limits import Limits
 from .options import SettingError
@@ -114,7 +115,7 @@ class Explorer:
         if self._unwrapped is None:
             self._start(x)
         assert self._unwrapped is not None
-        moved = _short_way(x - self._unwrapped, self._settings)
+        moved = wrap(x - self._unwrapped, self._settings.angles)
         self._unwrapped = self._unwrapped + moved
         applied = self._command - self._rest
         if self._measured is None:
@@ -173,7 +174,7 @@ def handover(data: Transitions, settings: Settings) -> Controller:
     train, test = data[: 3 * len(data) // 4], data[3 * len(data) // 4 :]
     rows, predicted = forecast(train, test, LOOK_AHEAD, settings.history, settings.angles)
     actual = test.x_next[rows[:, None] + np.arange(LOOK_AHEAD)]
-    errors = _short_way(np.stack([predicted - actual, test.x[rows, None] - actual]), settings)
+    errors = wrap(np.stack([predicted - actual, test.x[rows, None] - actual]), settings.angles)
     fitted, staying = np.sqrt(np.mean(errors**2, axis=1))
     # The best look-ahead counts: noise hides a slow plant's first steps, and an unstable one spoils the last.
     ratio = np.nanmin(np.mean(fitted / np.maximum(staying, 1e-100), axis=1))
@@ -183,9 +184,3 @@ def handover(data: Transitions, settings: Settings) -> Controller:
             f"must get below {SKILL:.0%}; raise the amplitude, dt or history"
         )
     return controller
-
-
-def _short_way(differences: Array, settings: Settings) -> Array:
-    angles = list(settings.angles)
-    differences[..., angles] = (differences[..., angles] + np.pi) % (2 * np.pi) - np.pi
-    return differences

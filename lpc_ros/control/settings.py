@@ -80,7 +80,7 @@ class Settings:
     pool_size: int | None = option(
         None,
         INTEGER,
-        f"η: transitions kept. Unset: the dataset, plus {POOL_ROOM} in an informative pool, up to {POOL_CAP}.",
+        f"η: transitions kept. Unset: the dataset, plus {POOL_ROOM} if informative, up to {POOL_CAP}.",
         minimum=2,
         maximum=20000,
     )
