@@ -14,10 +14,10 @@ JAZZY := .venv/jazzy
 HUMBLE := .venv/humble-core
 
 export OPENBLAS_NUM_THREADS := 1
-# The pytest plugins of a sourced ROS do not load under a current pytest, and no test needs them.
-export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 # The wheels set this for their own interpreter, and another one that inherits it cannot find its libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# Packages are compiled on first use, which must be cached or every node would start seconds later.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test benchmarks clean lint test-main test-jazzy test-humble
 
@@ -26,7 +26,8 @@ demo: $(MAIN)/.base $(if $(filter arm,$(PLANT)),$(MAIN)/.arm)
 
 test:
 	$(MAKE) --no-print-directory -j2 $(MAIN)/.dev $(if $(SOURCED),,$(JAZZY)/.test) $(if $(PYTHON_310),$(HUMBLE)/.test)
-	$(MAKE) --no-print-directory lint test-humble test-jazzy test-main
+	@echo "Running the checks two at a time; each reports when it ends."
+	$(MAKE) --no-print-directory -j2 --output-sync=target test-main lint test-jazzy test-humble
 
 benchmarks: $(MAIN)/.benchmarks
 	$(MAIN)/bin/python -m benchmarks $(ARGS)

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
-COLCON = ["colcon-core", "colcon-python-setup-py", "colcon-ros"]
+COLCON = ["colcon-core", "colcon-metadata", "colcon-python-setup-py", "colcon-ros"]
 MESSAGES = ["diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
 
 

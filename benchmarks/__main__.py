@@ -47,7 +47,7 @@ def main(argv: list[str] | None = None) -> int:
         try:
             result = importlib.import_module(f"benchmarks.{name}").run(quick=args.quick)
         except ModuleNotFoundError as error:
-            parser.error(f"{name} needs {error.name}; see benchmarks/requirements.txt")
+            parser.error(f"{name} needs {error.name}; run it through `make benchmarks`")
         print(result, end="\n\n", flush=True)
         print(f"{name} took {time.monotonic() - started:.0f} s", file=sys.stderr)
         if args.write:

@@ -14,9 +14,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plants
-from benchmarks.comparison import Table, cost_ratio, explore, markdown, ours, report, yardstick
+from benchmarks.comparison import Table, cost_ratio, explore, ours, report, yardstick
 from benchmarks.quality import NOISE, sampled, within
 from benchmarks.scenario import Scenario
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import Run, simulate
 from lpc_ros.sim.references import constant
 
@@ -154,7 +155,7 @@ def long_stay(ticks: int, seed: int = 0) -> str:
         }.items()
     ]
     caption = f"Van der Pol held at a setpoint with 1% noise for {ticks:,} ticks, one seed:"
-    return f"{caption}\n\n{markdown(['', 'Before', 'After', 'Ratio'], rows)}"
+    return f"{caption}\n\n{markdown_table(['', 'Before', 'After', 'Ratio'], rows)}"
 
 
 def run(quick: bool = False) -> str:

@@ -13,6 +13,7 @@ import lpc_ros
 from benchmarks.peers.true_model import ipopt_mpc
 from benchmarks.peers.tuning import Maker, tuned_deepc, tuned_linear_mpc, tuned_pid
 from benchmarks.scenario import Scenario, Trial
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import Run
 
 SEEDS = 20
@@ -112,11 +113,7 @@ class Table:
         with threadpool_limits(1):
             rows = [self._row(name, controllers, seeds) for name in names]
         header = ["Scenario", *(CONTROLLERS[name][0] for name in controllers)]
-        return f"{self.caption}\n\n{markdown(header, rows)}"
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+        return f"{self.caption}\n\n{markdown_table(header, rows)}"
 
 
 def report(tables: Sequence[Table], quick: bool) -> str:

@@ -13,11 +13,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plants
-from benchmarks.comparison import markdown, ours
+from benchmarks.comparison import ours
 from benchmarks.peers.true_model import do_mpc_controller, ipopt_mpc
 from benchmarks.peers.tuning import tuned_deepc, tuned_linear_mpc
 from benchmarks.quality import NOISE, from_trajectories, sampled, within
 from lpc_ros import Controller
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.collect import collect
 from lpc_ros.sim.loop import Policy, Run, simulate
 from lpc_ros.sim.plants import PLANTS, Plant
@@ -86,7 +87,7 @@ def against_peers(ticks: int) -> str:
         for name, each in entrants.items()
     ]
     header = ["Controller", "Median, ms", "p99", "Worst", "Median / IPOPT", "Median / do-mpc", "p99 / median"]
-    return f"Van der Pol, N_p = 10, 200 samples, {ticks:,} ticks:\n\n{markdown(header, rows)}"
+    return f"Van der Pol, N_p = 10, 200 samples, {ticks:,} ticks:\n\n{markdown_table(header, rows)}"
 
 
 def direct_against_do_mpc(ticks: int) -> str:
@@ -99,7 +100,7 @@ def direct_against_do_mpc(ticks: int) -> str:
         rows.append([f"`{name}`", *mine.cells(), f"{peer.median:.2f}", f"{mine.median / peer.median:.2f}"])
     header = ["Plant", "Median, ms", "p99", "Worst", "do-mpc's median", "Median / do-mpc"]
     caption = f"`method: direct` on the launch files' settings and data, without noise, {ticks:,} ticks:"
-    return f"{caption}\n\n{markdown(header, rows)}"
+    return f"{caption}\n\n{markdown_table(header, rows)}"
 
 
 def scaling(ticks: int) -> str:
@@ -123,7 +124,7 @@ def scaling(ticks: int) -> str:
         for name, each in entrants.items()
     ]
     header = ["Problem", "Median, ms", "p99", "Worst", "Median / first row", "Median / IPOPT"]
-    return f"The default method on larger problems, {ticks:,} ticks:\n\n{markdown(header, rows)}"
+    return f"The default method on larger problems, {ticks:,} ticks:\n\n{markdown_table(header, rows)}"
 
 
 def run(quick: bool = False) -> str:

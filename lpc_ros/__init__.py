@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from .control.controller import Controller
     from .control.settings import Settings
     from .control.transitions import Transitions
-    from .data import load_dataset
+    from .data.dataset import load_dataset
 
 __all__ = ["Controller", "Settings", "Transitions", "load_dataset"]
 
@@ -15,7 +15,7 @@ _HOMES = {
     "Controller": ".control.controller",
     "Settings": ".control.settings",
     "Transitions": ".control.transitions",
-    "load_dataset": ".data",
+    "load_dataset": ".data.dataset",
 }
 
 

@@ -7,6 +7,8 @@ import importlib
 import sys
 from collections.abc import Sequence
 
+import lpc_ros.nodes  # noqa: F401 - limits BLAS to one thread, before NumPy loads
+
 COMMANDS = ("demo", "simulate", "collect", "inspect", "reproduce")
 
 

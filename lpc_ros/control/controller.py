@@ -58,7 +58,7 @@ class Controller:
     def __init__(self, settings: Settings, data: Transitions) -> None:
         self.settings = settings
         self.n, self.m = n, m = data.x.shape[1], data.u.shape[1]
-        _check_sizes(settings, n, m)
+        check_sizes(settings, n, m)
         self.cost, self.limits = Cost(settings, n, m), Limits(settings, n, m)
         require_excitation(data, settings.history)
         self._learner = Learner(settings, data)
@@ -191,7 +191,8 @@ class Controller:
         return command if np.isfinite(command).all() else np.zeros(self.m)
 
 
-def _check_sizes(settings: Settings, n: int, m: int) -> None:
+def check_sizes(settings: Settings, n: int, m: int) -> None:
+    """Refuse settings that do not suit n states and m inputs."""
     window = (n + m) * (settings.history + 1)
     if window > MAX_WINDOW:
         raise SettingError(
