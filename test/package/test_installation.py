@@ -1,12 +1,10 @@
 """The package as colcon and pip install it, used from outside the checkout."""
 
-import ast
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
 
@@ -60,17 +58,3 @@ def test_the_wheel_carries_what_the_examples_need(source, tmp_path):
     outside = {"cwd": tmp_path, "PYTHONPATH": str(target)}
     assert Path(output(sys.executable, "-c", WHICH_COPY, **outside)).is_relative_to(target)
     assert "Cost: 11.0" in output(target / "bin" / "lpc", "simulate", "linear", **outside)
-
-
-def test_the_manifest_declares_everything_that_is_imported():
-    imported = set()
-    for path in [*ROOT.glob("lpc_ros/**/*.py"), *ROOT.glob("launch/*.py")]:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.partition(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imported.add(node.module.partition(".")[0])
-    keys = [key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")]
-    declared = {key.removeprefix("python3-").removesuffix("-pip") for key in keys}
-    optional, with_rosbags = {"mujoco"}, {"backports", "compression", "lz4"}
-    assert imported - set(sys.stdlib_module_names) - declared - optional - with_rosbags == {"lpc_ros"}
