@@ -1,14 +1,23 @@
 """lpc_controller, configured but inactive, and the command_guard that outlives it."""
 
-from launch.actions import DeclareLaunchArgument, Shutdown
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
+from lpc_ros.nodes.parameter_files import read_sections
 
 
-def generate_launch_description():
+def nodes(context):
+    params_file = Path(context.launch_configurations["params_file"]).expanduser()
+    read_sections(params_file)  # launch_ros would start the nodes without a file that it cannot find
+    enforced = {
+        "hardware": True,
+        "autostart": ParameterValue(LaunchConfiguration("autostart"), value_type=bool),
+    }
     # If either process ends, so does the other: a controller must not run on unguarded.
     common = {
         "package": "lpc_ros",
@@ -16,10 +25,13 @@ def generate_launch_description():
         "output": "screen",
         "on_exit": Shutdown(),
     }
-    enforced = {
-        "hardware": True,
-        "autostart": ParameterValue(LaunchConfiguration("autostart"), value_type=bool),
-    }
+    return [
+        Node(executable="command_guard", **common),
+        Node(executable="lpc_controller", parameters=[params_file, enforced], **common),
+    ]
+
+
+def generate_launch_description():
     return LaunchDescription(
         [
             DeclareLaunchArgument("params_file", description="The parameter file of lpc_controller."),
@@ -27,11 +39,6 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "autostart", default_value="false", description="Activate at once: the robot moves unasked."
             ),
-            Node(executable="command_guard", **common),
-            Node(
-                executable="lpc_controller",
-                parameters=[LaunchConfiguration("params_file"), enforced],
-                **common,
-            ),
+            OpaqueFunction(function=nodes),
         ]
     )

@@ -3,6 +3,8 @@
 import signal
 import sys
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import rclpy
@@ -11,6 +13,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
+
+from lpc_ros.nodes.parameter_files import tidy_arguments
 
 SIGNAL_LATENCY = 0.05  # s; Python runs a signal handler only once the executor wakes
 
@@ -25,21 +29,23 @@ def wall_timer(node: Node, period: float, callback: Callable[[], Any]) -> Timer:
 
 
 def run(create: Callable[[], Node]) -> int:
-    """Spin the node that `create` makes until SIGINT, SIGTERM, SIGHUP or `Finished`; return the exit code.
+    """Spin the node that `create` makes until a signal to end, or `Finished`; return the exit code.
 
     However spinning ends, an exception included, the node's `close()` runs (if it has one) while it can
-    still publish. A ValueError from `create` is printed as one line.
+    still publish. A ValueError from a parameter file or from `create` is printed as one line.
     """
     # rclpy's own handlers would shut the context down before a last message could be sent.
     signalled: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
         signal.signal(number, lambda received, _: signalled.append(received))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        with TemporaryDirectory(prefix="lpc_") as folder:
+            arguments = tidy_arguments(sys.argv, Path(folder))
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         node = create()
     except ValueError as error:
         print(f"error: {error}", file=sys.stderr)
-        rclpy.shutdown()
+        rclpy.try_shutdown()
         return 2
     executor = SingleThreadedExecutor()
     try:
