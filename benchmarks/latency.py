@@ -15,9 +15,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from benchmarks.comparison import markdown
 from benchmarks.rig import Rig
 from benchmarks.vdp import start_pair
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.trace import read_trace
 
 DT, SECONDS = 0.005, 60
@@ -63,4 +63,4 @@ def run(quick: bool = False) -> str:
         ["Stops", f"{status['stops']:.0f}"],
         ["Worst tracking error in the second half", f"{error:.3f}"],
     ]
-    return markdown(["At 200 Hz", "Measured"], rows)
+    return markdown_table(["At 200 Hz", "Measured"], rows)

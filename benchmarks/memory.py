@@ -7,9 +7,9 @@ online learning, sensor noise of 0.001 and the pool saved every 10 s. Memory is 
 import os
 from pathlib import Path
 
-from benchmarks.comparison import markdown
 from benchmarks.rig import Rig
 from benchmarks.vdp import start_pair
+from lpc_ros.cli.markdown import markdown_table
 
 TICKS = 100_000
 
@@ -35,4 +35,4 @@ def run(quick: bool = False) -> str:
                     f"{status['stops']:.0f}",
                 ]
             )
-    return markdown(["Ticks", "Memory (MB)", "Pool", "Median tick (ms)", "Stops"], rows)
+    return markdown_table(["Ticks", "Memory (MB)", "Pool", "Median tick (ms)", "Stops"], rows)

@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from benchmarks.comparison import markdown
 from benchmarks.rig import Rig
 from benchmarks.vdp import start_pair
+from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.trace import read_trace
 
 DT, TRACKED = 0.1, 0.05  # s; the error below which the reference counts as regained
@@ -97,8 +97,10 @@ def run(quick: bool = False) -> str:
     ]
     return "\n\n".join(
         [
-            markdown(["Packet loss", "RMS error", "Worst error", "Steps under the safe command"], loss_rows),
-            markdown(
+            markdown_table(
+                ["Packet loss", "RMS error", "Worst error", "Steps under the safe command"], loss_rows
+            ),
+            markdown_table(
                 ["Link cut for", "Safe command after", "Mended: control after", "Tracking after"], cut_rows
             ),
         ]

@@ -1,15 +1,15 @@
 """Starts the real executables and plays the rest of the robot, for the node tests and benchmarks."""
 
 import fcntl
-import json
 import os
 import random
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,21 +25,35 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks import servo
 from lpc_ros.control.transitions import Transitions
+from lpc_ros.nodes.parameter_files import write_sections
 
 ROOT = Path(__file__).parents[1]
-PATIENCE = 20.0  # s; only a failure waits this long
+PATIENCE = 40.0  # s; only a failure waits this long
 LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1"}
 
 
+def _foreground() -> None:
+    os.setpgrp()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit it ignored
+
+
 class Process(subprocess.Popen):
+    """Leads a process group, like a terminal's foreground job."""
+
     def __init__(self, command: Sequence[str], log: Path, environment: dict[str, str]) -> None:
         self._log = log
         with log.open("w") as output:
-            super().__init__(command, stdout=output, stderr=subprocess.STDOUT, env=environment)
+            super().__init__(
+                command, stdout=output, stderr=subprocess.STDOUT, env=environment, preexec_fn=_foreground
+            )
 
     @property
     def log(self) -> str:
         return self._log.read_text()
+
+    def signal_group(self, number: int) -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(self.pid, number)
 
 
 def _free_domain(stack: ExitStack) -> int:
@@ -58,7 +72,7 @@ def _free_domain(stack: ExitStack) -> int:
 class Rig(ExitStack):
     """A node in this process, on a ROS domain of its own that stays on this machine. Use it in `with`.
 
-    The node only runs inside `until`. Every process that was started is killed at the end.
+    The node only runs inside `until`. Every process that was started is stopped at the end.
     """
 
     def __init__(self) -> None:
@@ -78,6 +92,7 @@ class Rig(ExitStack):
         self._clients: dict[str, Any] = {}
         self._statuses: dict[str, dict[str, Any]] = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+        self.callback(self._stop_processes)
 
     def start(
         self,
@@ -87,24 +102,26 @@ class Rig(ExitStack):
         prefix: Sequence[str] = (),
     ) -> Process:
         """Run an executable of lpc_ros, or a script, as `prefix python program`."""
-        stem = self.folder / str(len(self.processes))
         target = [str(program)] if isinstance(program, Path) else ["-m", f"lpc_ros.nodes.{program}"]
         command = [*prefix, sys.executable, *target, "--ros-args", "-r", f"__ns:=/{namespace}"]
         if isinstance(parameters, dict):
-            text = json.dumps({"/**": {"ros__parameters": parameters}})  # YAML with no aliases
-            parameters = stem.with_suffix(".yaml")
-            parameters.write_text(text)
+            parameters = write_sections({"/**": parameters}, self.folder / f"{len(self.processes)}.yaml")
         if parameters:
             command += ["--params-file", str(parameters)]
-        environment = os.environ | {
-            "ROS_DOMAIN_ID": str(self.domain),
-            "ROS_LOG_DIR": str(self.folder),
-            "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
-        }
-        process = self.enter_context(Process(command, stem.with_suffix(".log"), environment))
-        self.callback(process.kill)
+        path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        return self.run(*command, PYTHONPATH=path)
+
+    def run(self, *command: str, **variables: str) -> Process:
+        """Start any command in this rig's domain."""
+        variables |= {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(self.folder)}
+        process = Process(command, self.folder / f"{len(self.processes)}.log", os.environ | variables)
         self.processes.append(process)
         return process
+
+    def wait(self, process: Process) -> int:
+        """Spin until `process` has ended, and return its exit code."""
+        self.until(lambda: process.poll() is not None)
+        return process.returncode
 
     def save(self, data: Transitions) -> str:
         """Write `data` as a plain .npz dataset and return its path."""
@@ -166,6 +183,17 @@ class Rig(ExitStack):
     def set_parameters(self, **values: Any) -> Any:
         parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
         return self.call(SetParametersAtomically, "set_parameters_atomically", parameters=parameters).result
+
+    def _stop_processes(self) -> None:
+        """Ask first: a process that is killed leaves its DDS segments in /dev/shm."""
+        for process in self.processes:
+            process.signal_group(signal.SIGCONT)
+            process.signal_group(signal.SIGINT)
+        for process in self.processes:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(PATIENCE)
+            process.signal_group(signal.SIGKILL)
+            process.wait()
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:

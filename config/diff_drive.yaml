@@ -17,8 +17,9 @@
     # command: ["/diff_drive_controller/cmd_vel_unstamped:linear.x", "/diff_drive_controller/cmd_vel_unstamped:angular.z"]
     # command_type: geometry_msgs/msg/Twist
 
-    # A Twist. It holds until the next one: send zeros to stop the robot.
+    # A Twist. Keep sending it: as with the driver itself, the robot stops when they stop coming.
     reference: ["reference:linear.x", "reference:angular.z"]
+    reference_timeout: 0.5
     setpoint: [0.0, 0.0]  # stand still, even if activated while rolling
 
     state_weight: [10.0, 1.0]

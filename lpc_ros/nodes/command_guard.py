@@ -1,5 +1,7 @@
 """command_guard: sends the safe command when lpc_controller hangs or is killed."""
 
+import math
+import signal
 import sys
 import time
 
@@ -12,6 +14,7 @@ from lpc_ros.nodes.runtime import run, wall_timer
 from lpc_ros.nodes.topics import BEST_EFFORT, Output, waiting
 
 IDLE_PERIOD = 0.05  # s between checks, unless a controller beats faster
+LAST_TIMEOUT = 1.0  # s, at most, once told to exit: ros2 launch kills what lingers for 10 s
 
 
 class CommandGuard(Node):
@@ -20,16 +23,15 @@ class CommandGuard(Node):
         self._guard = Guard()
         self._outputs: dict[tuple[object, ...], Output] = {}
         self._stopped: set[str] = set()
-        self._patience = 0.0  # s; the longest timeout of any controller
         self._heartbeats = self.create_subscription(String, HEARTBEAT_TOPIC, self._hear, BEST_EFFORT)
         self._timer = wall_timer(self, IDLE_PERIOD, self._check)
 
     def close(self) -> None:
         """Outlast a controller that is told to exit at the same time, in case it is too stuck to stop."""
-        deadline = time.monotonic() + self._patience + 2 * IDLE_PERIOD
+        deadline = time.monotonic() + 2 * LAST_TIMEOUT
         while self._guard.armed and time.monotonic() < deadline:
             time.sleep(self._timer.timer_period_ns / 1e9)
-            self._check()
+            self._check(LAST_TIMEOUT)
         for output in self._outputs.values():
             output.close()
 
@@ -42,14 +44,13 @@ class CommandGuard(Node):
             return
         self._guard.hear(beat, time.monotonic())
         self._stopped.discard(beat.sender)
-        self._patience = max(self._patience, beat.timeout)
         self._timer.timer_period_ns = min(self._timer.timer_period_ns, max(round(1e9 * beat.period), 10**6))
 
-    def _check(self) -> None:
+    def _check(self, patience: float = math.inf) -> None:
         now = time.monotonic()
-        for message in waiting(self._heartbeats):  # it may be this process that was late
+        for message, _ in waiting(self._heartbeats):  # it may be this process that was late
             self._hear(message)
-        for beat, age in self._guard.silent(now):
+        for beat, age in self._guard.silent(now, patience):
             self._output(beat).send(beat.safe_command or [], beat.stamp + age)
             if beat.sender not in self._stopped:
                 self._stopped.add(beat.sender)
@@ -65,6 +66,7 @@ class CommandGuard(Node):
 
 
 def main() -> int:
+    signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # Ctrl-Z suspends a whole launch, the controller with it
     return run(CommandGuard)
 
 

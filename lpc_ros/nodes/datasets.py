@@ -13,9 +13,9 @@ import numpy as np
 
 from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
-from lpc_ros.control.transitions import Transitions
+from lpc_ros.control.transitions import DataError, Transitions
 from lpc_ros.data.dataset import describe_losses, read_dataset
-from lpc_ros.data.pool_file import save_pool
+from lpc_ros.data.pool_file import read_pool, save_pool
 from lpc_ros.data.signals import Signal, SignalError
 from lpc_ros.nodes.parameters import NodeSettings
 
@@ -81,6 +81,16 @@ def state_signals(node: NodeSettings, data: Transitions | None) -> list[Signal]:
     return signals
 
 
+def _check_replaceable(path: Path, node: NodeSettings) -> None:
+    try:
+        earlier = read_pool(path)
+        earlier.check(node.dt, node.state, node.command)
+        if earlier.dt is None:
+            raise DataError(f"{path} is not a saved pool")
+    except DataError as error:
+        raise SettingError(f"pool_file would overwrite other data, so choose another name: {error}") from None
+
+
 class PoolSaver:
     """Writes the pool on a thread of its own, one save after another."""
 
@@ -92,6 +102,8 @@ class PoolSaver:
             raise SettingError(
                 f"pool_file is {self.path}; expected a file in a folder that can be written to"
             )
+        if self.path.exists():
+            _check_replaceable(self.path, node)
         self._worker = ThreadPoolExecutor(1)
 
     def save(self, data: Transitions) -> Future[None]:

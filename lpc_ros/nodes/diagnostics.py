@@ -8,7 +8,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from lpc_ros.control.excitation import measure_excitation
-from lpc_ros.nodes.loops import ControlLoop, ShadowLoop
+from lpc_ros.nodes.control_loop import ControlLoop
+from lpc_ros.nodes.shadow_loop import ShadowLoop
 
 PERIOD = 1.0  # s
 

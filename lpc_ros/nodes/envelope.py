@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from lpc_ros.control.controller import check_sizes
+from lpc_ros.control.cost import Cost
 from lpc_ros.control.limits import Limits, per_signal
 from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
@@ -15,6 +17,10 @@ class Envelope:
     """The safety parameters for n states and m inputs. Making one checks that they agree with each other."""
 
     def __init__(self, node: NodeSettings, settings: Settings, n: int, m: int) -> None:
+        # Without data there is no controller yet, whose own checks would come only after exploring.
+        check_sizes(settings, n, m)
+        Cost(settings, n, m)
+        per_signal(node, "explore_amplitude", m, 0.0)
         self.limits = limits = Limits(settings, n, m)
         if node.hardware and not np.isfinite([limits.input_min, limits.input_max]).all():
             raise SettingError("hardware needs limits: set a finite input_min and input_max for every input")

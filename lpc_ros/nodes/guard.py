@@ -56,11 +56,14 @@ class Guard:
         else:
             self._driving[beat.sender] = beat, now
 
-    def silent(self, now: float) -> list[tuple[Heartbeat, float]]:
-        """The controllers whose safe command must go out now, each with the seconds since it was heard."""
+    def silent(self, now: float, patience: float = math.inf) -> list[tuple[Heartbeat, float]]:
+        """The controllers whose safe command must go out now, each with the seconds since it was heard.
+
+        `patience` caps their own timeouts.
+        """
         ages = [(beat, now - heard) for beat, heard in self._driving.values()]
-        driven = [beat.signals for beat, age in ages if age <= beat.timeout]
-        silent = [(beat, age) for beat, age in ages if age > beat.timeout]
+        driven = [beat.signals for beat, age in ages if age <= min(beat.timeout, patience)]
+        silent = [(beat, age) for beat, age in ages if age > min(beat.timeout, patience)]
         for beat, age in silent:
             if age > beat.timeout + INSIST:
                 del self._driving[beat.sender]

@@ -19,10 +19,11 @@ from std_srvs.srv import Trigger
 from lpc_ros.control.options import SettingError, nearest, options
 from lpc_ros.control.settings import Settings
 from lpc_ros.nodes import datasets, diagnostics
-from lpc_ros.nodes.loops import ControlLoop, ShadowLoop
+from lpc_ros.nodes.control_loop import ControlLoop
 from lpc_ros.nodes.parameters import NodeSettings, split
 from lpc_ros.nodes.ros_parameters import check_overrides, declare, plain, read
 from lpc_ros.nodes.runtime import run, wall_timer
+from lpc_ros.nodes.shadow_loop import ShadowLoop
 
 ROWS = options(NodeSettings) | options(Settings)
 
@@ -103,6 +104,11 @@ class LpcController(LifecycleNode):
 
     def _configure(self) -> None:
         check_overrides(self, NodeSettings, Settings)
+        if all(self.get_parameter_or(name).value is None for name in ("state_weight", "input_weight")):
+            raise SettingError(
+                f"{self.get_fully_qualified_name()} was given no state_weight or input_weight; "
+                f"does its section of the parameter file begin with `/**/{self.get_name()}:`?"
+            )
         config, settings = read(self, NodeSettings), read(self, Settings)
         saver = datasets.PoolSaver(config) if config.pool_file else None
         data = datasets.load(config, self.get_logger().info, self.get_logger().warning)

@@ -43,6 +43,12 @@ class NodeSettings:
     setpoint: Any = option(
         None, NUMBERS, "The reference until one arrives. Unset: the origin, but see hardware.", live=True
     )
+    reference_timeout: float | None = option(
+        None,
+        NUMBER,
+        "Seconds past the end of a received reference until it is forgotten. Unset: its end is held.",
+        positive=True,
+    )
     autostart: bool = option(True, BOOLEAN, "Configure and activate at start.")
     hardware: bool = option(
         False,

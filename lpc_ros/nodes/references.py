@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,13 +26,17 @@ class Reference:
 
     def forget(self) -> None:
         self._course: Course | None = None
-        self._start = 0.0
+        self._start, self._length = 0.0, math.inf
         self._values: dict[Signal, list[float]] = {}
 
     def set(self, rows: Array, now: float) -> None:
         """Follow `rows` (k, n), one per period from now on, and then hold the last."""
-        self._start = now
+        self._start, self._length = now, math.inf
         self._course = lambda t: rows[np.clip(np.rint(t / self._dt), 0, len(rows) - 1).astype(int)]
+
+    def overdue(self, now: float) -> float:
+        """Seconds since the reference of the newest message ran out; negative if it has not, or none came."""
+        return now - self._start - self._length
 
     def shift(self, seconds: float) -> None:
         """Carry on from the same point after the clock has jumped."""
@@ -48,7 +53,8 @@ class Reference:
         """Take a message. A ValueError says why it is unusable, and leaves the reference as it was."""
         if hasattr(message, "joint_names") and hasattr(message, "points"):
             origin = self.window(now, 0, x, state)[0]
-            self._course, self._start = _follow(message, now, origin, state, self._angles), now
+            self._course, self._length = _follow(message, now, origin, state, self._angles)
+            self._start = now
             return
         values = self._values | {
             signal: read
@@ -67,6 +73,7 @@ class Reference:
                 "or several such rows"
             )
         self.set(numbers.reshape(-1, self._size), now)
+        self._length = (len(numbers) // self._size - 1) * self._dt
 
 
 def _joint_columns(state: Sequence[Signal], field: str) -> dict[str, int]:
@@ -100,15 +107,15 @@ def _waypoints(message: Any, field: str) -> Array | None:
 
 def _follow(
     message: Any, now: float, origin: Array, state: Sequence[Signal], angles: Sequence[int]
-) -> Course:
-    """The course of a JointTrajectory that takes over from the reference `origin`.
+) -> tuple[Course, float]:
+    """The course of a JointTrajectory that takes over from the reference `origin`, and its duration.
 
     As in joint_trajectory_controller, a zero stamp means now, points already past are skipped, and the
     way between points is cubic if they give velocities and straight if not. No points mean "stop here".
     """
     rest = at_rest(origin, state)
     if not message.points:
-        return lambda t: np.tile(rest, (len(t), 1))
+        return lambda t: np.tile(rest, (len(t), 1)), 0.0
     positions, velocities = _joint_columns(state, "position"), _joint_columns(state, "velocity")
     joints = list(message.joint_names)
     if not any(joint in positions for joint in joints) or len(state) != len(origin):
@@ -146,4 +153,4 @@ def _follow(
                 rows[:, velocities[joint]] = spline(within, 1) * ((t < knots[-1]) & (knots[-1] > INSTANT))
         return rows
 
-    return course
+    return course, knots[-1]

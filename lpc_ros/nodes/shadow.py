@@ -40,12 +40,14 @@ class Shadow:
         kept = 0 if self._all is None else len(self._all)
         self._all = batch if self._all is None else Transitions.concatenate([self._all, batch])
         self._all.follows[kept] = continues and kept > 0
-        if self.controller is None:
-            with suppress(DataError):  # too little so far
-                self.controller = Controller(self.settings, self._all)
-                self.controller.observe(self._all.x_next[-1], None)
-        if len(self._all) > self.capacity:
-            self._all = None if self.controller else self._all[-self.capacity :]
+        try:
+            if self.controller is None:
+                with suppress(DataError):  # too little so far
+                    self.controller = Controller(self.settings, self._all)
+                    self.controller.observe(self._all.x_next[-1], None)
+        finally:
+            if len(self._all) > self.capacity:
+                self._all = None if self.controller else self._all[-self.capacity :]
 
     def retune(self, settings: Settings) -> None:
         settings = replace(settings, pool_size=self.capacity)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpc_ros.control.settings import Settings
-from lpc_ros.control.transitions import Array, DataError
+from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal
 from lpc_ros.nodes.envelope import Envelope
 from lpc_ros.nodes.parameters import NodeSettings
@@ -69,14 +69,13 @@ class Supervisor:
         self._failures = 0
         self._deaf_until = -math.inf
         self._frozen_since: float | None = None
-        self._reference.set(self.envelope.setpoint[None], self._now.ros)
+        self._drop_reference()
 
     @property
     def safe_command(self) -> Array | None:
         if self.phase in ("stopped", "tripped") and self.node.safe_hold and self.command is not None:
-            return self.envelope.limits.clip(
-                self.command
-            )  # a hold that followed the joints would let them sag
+            # A hold that followed the joints would let them sag.
+            return self.envelope.limits.clip(self.command)
         return self.envelope.safe_command(self.sample.x if self.sample else None)
 
     def activate(self) -> None:
@@ -87,9 +86,7 @@ class Supervisor:
         self._pacer.reset()
         if self.node.hardware:
             self._references.clear()
-            self._reference.forget()
-            if self.node.setpoint:
-                self._reference.set(self.envelope.setpoint[None], self._now.ros)
+            self._drop_reference()
 
     def deactivate(self) -> Array | None:
         """Send the safe command and return it. An inactive controller leaves the plant to others."""
@@ -106,7 +103,7 @@ class Supervisor:
         self.pilot.retune(settings)
         self.node, self.envelope = node, envelope
         if new_setpoint:
-            self._reference.set(envelope.setpoint[None], self._now.ros)
+            self._drop_reference()
 
     def set_heard(self, heard: bool) -> None:
         """Say whether anybody subscribes to the commands. One that went unheard teaches nothing."""
@@ -176,11 +173,13 @@ class Supervisor:
             self.pilot.reset(standing)
         self._ticked = sample
 
+        if self._reference.overdue(started.ros) > (self.node.reference_timeout or math.inf):
+            self._drop_reference()
         horizon = self.pilot.settings.horizon
         reference = self._reference.window(started.ros, horizon, sample.x, self.states.signals)
         try:
             command = self.pilot.step(sample.x, reference, standing)
-        except DataError as error:
+        except ValueError as error:
             return self._stop("tripped", str(error))
         report = self.pilot.controller.report if self.pilot.controller else None
         self._failures = self._failures + 1 if report and report.failure else 0
@@ -206,8 +205,8 @@ class Supervisor:
         if jump < 0 or (before.ros == 0 and jump > self.node.timeout):  # or the first /clock message
             self._reference.shift(jump)
             self._references.clear()
-            self._discard_states()
-            self._activated = now
+            self._discard_states(jump)
+            self._activated = self._activated._replace(ros=self._activated.ros + jump)
         if self.real_time and now.wall - self._watched.wall > self.node.timeout:
             # A guard has stopped the plant by now, and whatever waits in the queues is old.
             self._watched, self._deaf_until = now, now.wall + self.node.dt
@@ -216,11 +215,18 @@ class Supervisor:
                 self._stop("stopped", "this process stalled for longer than state_timeout")
         return now
 
-    def _discard_states(self) -> None:
+    def _drop_reference(self) -> None:
+        """Go back to the setpoint. Hardware without one holds the next state."""
+        self._reference.forget()
+        if self.node.setpoint or not self.node.hardware:
+            self._reference.set(self.envelope.setpoint[None], self._now.ros)
+
+    def _discard_states(self, jump: float) -> None:
         self.states.forget()
         self._pacer.reset()
-        if self.sample is not None:  # still the best guess of where to hold
-            self._ticked = self.sample = replace(self.sample, time=self._now.ros, arrival=self._now.ros)
+        if self.sample is not None:  # still the best guess of where to hold, and no younger than before
+            arrival = self.sample.arrival + jump
+            self._ticked = self.sample = replace(self.sample, time=self._now.ros, arrival=arrival)
 
     def _frozen(self, sample: Sample, now: Instant) -> bool:
         """Whether the plant moves under a clock that stands still, where no timeout could ever expire."""

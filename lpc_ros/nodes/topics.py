@@ -6,15 +6,21 @@ import importlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.time import Time
 from rclpy.type_support import check_is_valid_msg_type
 
+from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal, SignalError, write_signals
 
-QUEUE = 100  # never a backlog, as every wake-up empties it
+POLL = 0.05  # s between looks at the graph
+QUEUE = 400  # never a backlog, as every wake-up empties it
+UNLIMITED = 2.0**40  # stands for an infinite limit: exact in any float, too large for most integers
 BEST_EFFORT = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches any publisher
 TRAJECTORY_TYPE = "trajectory_msgs/msg/JointTrajectory"
 
@@ -38,23 +44,34 @@ def resolve(node: Node, topic: str) -> str:
         raise ValueError(f"{topic!r} is not a valid topic name") from None
 
 
-def waiting(subscription: Any) -> Iterator[Any]:
-    """The messages in the queue. The executor hands over one for each pass, and the oldest at that."""
+def waiting(subscription: Any) -> Iterator[tuple[Any, float]]:
+    """The messages in the queue, each with the system time at which the middleware received it.
+
+    The executor hands over one for each pass, and the oldest at that.
+    """
     for _ in range(QUEUE):  # bounded, as a publisher may be faster than this loop
         with subscription.handle:
             taken = subscription.handle.take_message(subscription.msg_type, False)
         if taken is None:
             return
-        yield taken[0]
+        message, info = taken
+        yield message, 1e-9 * (info["received_timestamp"] or info["source_timestamp"])
 
 
 def now(node: Node) -> float:
     """Seconds on the node's clock. A waiting /clock is read first: it dates the messages sent after it."""
     subscription: Any
     for subscription in node.subscriptions:
-        for message in waiting(subscription) if subscription.topic == "/clock" else ():
+        for message, _ in waiting(subscription) if subscription.topic == "/clock" else ():
             subscription.callback(message)
     return node.get_clock().now().nanoseconds * 1e-9
+
+
+class _Unserved(MutuallyExclusiveCallbackGroup):
+    """Subscriptions that the executor leaves alone."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
 
 
 class Input:
@@ -71,10 +88,18 @@ class Input:
         self.misfit = False  # whether the problem is a publisher of the wrong type
         self._subscription: Any = None
         self._kind: tuple[str, QoSProfile] | None = None
+        self._known: set[bytes] = set()  # the publishers at the last look
 
-    def discover(self, callback: Callable[[str, Any], None]) -> None:
-        """Subscribe if a fitting publisher has appeared; otherwise say why not in `problem`."""
+    def discover(self, callback: Callable[[str, Any], None] | None = None) -> None:
+        """Subscribe if a fitting publisher has appeared; otherwise say why not in `problem`.
+
+        Without a `callback`, messages stay in the queue for `waiting`.
+        """
         publishers = self._node.get_publishers_info_by_topic(self._name)
+        known, self._known = self._known, {bytes(publisher.endpoint_gid) for publisher in publishers}
+        # Subscribing afresh when a publisher leaves would bring back the old latched message of another.
+        if self._known and self._known <= known and not self.problem:
+            return
         self.problem, self.misfit = f"nobody publishes {self._name}", bool(publishers)
         for type_name in sorted({publisher.topic_type for publisher in publishers}):
             kind = type_name, self._qos([p.qos_profile for p in publishers if p.topic_type == type_name])
@@ -87,12 +112,16 @@ class Input:
                 self.close()
                 self._kind = kind
                 self._subscription = self._node.create_subscription(
-                    found, self.topic, lambda message: callback(self.topic, message), kind[1]
+                    found,
+                    self.topic,
+                    lambda message: callback and callback(self.topic, message),
+                    kind[1],
+                    callback_group=None if callback else _Unserved(),
                 )
             self.problem, self.misfit = "", False
             return
 
-    def waiting(self) -> Iterator[Any]:
+    def waiting(self) -> Iterator[tuple[Any, float]]:
         return waiting(self._subscription) if self._subscription else iter(())
 
     def close(self) -> None:
@@ -153,6 +182,19 @@ class Output:
                 hint = f" as {self._class.__name__}; is command_type {' or '.join(wanted)}?" if wanted else ""
                 return f"nobody subscribes to {topic}{hint}"
         return ""
+
+    def carries(self, command: Array) -> bool:
+        """Whether a subscriber would read these values. Infinity asks for a floating-point field."""
+        wanted = np.clip(command, -UNLIMITED, UNLIMITED)
+        try:
+            sent = map(serialize_message, self._messages(wanted.tolist(), 0.0))
+            received = [deserialize_message(raw, self._class) for raw in sent]
+        except (AssertionError, OverflowError, SystemError):  # each distribution refuses in its own way
+            return False
+        return all(
+            np.allclose([value for s in signals for value in s.read(message) or ()], wanted[indices], 1e-6, 0)
+            for message, (signals, indices) in zip(received, self._parts, strict=True)
+        )
 
     def send(self, command: Sequence[float], stamp: float) -> None:
         for publisher, message in zip(self._publishers, self._messages(command, stamp), strict=True):

@@ -1,7 +1,8 @@
-"""A configured controller, wired to its topics: in control of the plant, or in another's shadow."""
+"""A controller in charge of a plant, wired to its topics."""
 
 from __future__ import annotations
 
+import math
 import time
 import uuid
 from typing import Any
@@ -10,31 +11,22 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
 from lpc_ros.control.controller import Controller, StepReport
+from lpc_ros.control.limits import per_signal
+from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
-from lpc_ros.data.live import LiveAligner
 from lpc_ros.nodes import datasets
 from lpc_ros.nodes.guard import HEARTBEAT_TOPIC, Heartbeat
 from lpc_ros.nodes.parameters import NodeSettings
 from lpc_ros.nodes.pilot import Pilot
 from lpc_ros.nodes.runtime import wall_timer
-from lpc_ros.nodes.shadow import Shadow
 from lpc_ros.nodes.states import JITTER
 from lpc_ros.nodes.supervisor import Instant, Supervisor
-from lpc_ros.nodes.topics import BEST_EFFORT, Input, Output, inputs, now
+from lpc_ros.nodes.topics import BEST_EFFORT, POLL, Output, inputs, now
 
-POLL = 0.05  # s between looks at the graph, and at most between heartbeats
-BATCH = 0.5  # s of messages that a shadow aligns at once
 # ros2_control subscribes with the middleware's default QoS, which may be best-effort, so the last command
 # of an activation is repeated.
 REPEATS, PAUSE = 3, 0.02  # times, s
-
-
-def _close(node: Node, timers: list[Any], sources: list[Input]) -> None:
-    for timer in timers:
-        node.destroy_timer(timer)
-    for source in sources:
-        source.close()
 
 
 class ControlLoop:
@@ -53,6 +45,11 @@ class ControlLoop:
         references = [signal for signal in config.signals("reference") if signal.topic not in taken]
         self._inputs = inputs(node, references, lossless=True) + self._states
         self._output = Output(node, config.signals("command"), config.command_type, sizes[1])
+        try:
+            self._check_range(config, settings)
+        except SettingError:
+            self._output.close()
+            raise
 
         self._sender = f"{node.get_fully_qualified_name()} ({uuid.uuid4().hex[:8]})"
         self._period, self._armed = min(config.dt, config.timeout / 3, POLL), False
@@ -89,11 +86,15 @@ class ControlLoop:
                 time.sleep(PAUSE)
 
     def retune(self, config: NodeSettings, settings: Settings, new_setpoint: bool) -> None:
+        self._check_range(config, settings)
         self._supervisor.retune(config, settings, new_setpoint)
 
     def close(self) -> None:
         self._output.close()
-        _close(self._node, self._timers, self._inputs)
+        for timer in self._timers:
+            self._node.destroy_timer(timer)
+        for source in self._inputs:
+            source.close()
         self._node.destroy_publisher(self._heartbeat)
         self._node.destroy_publisher(self._path)
 
@@ -122,6 +123,12 @@ class ControlLoop:
     def values(self) -> dict[str, float]:
         return self._supervisor.statistics.values() | {"state_age_s": self._state_age()}
 
+    def _check_range(self, config: NodeSettings, settings: Settings) -> None:
+        """An integer field would wrap or round a command past its limits."""
+        for name, unset in (("input_min", -math.inf), ("input_max", math.inf)):
+            if not self._output.carries(per_signal(settings, name, self._output.size, unset)):
+                raise SettingError(f"{config.command_type} needs an {name} that its fields can hold exactly")
+
     def _missing_topic(self) -> str:
         return "; ".join(source.problem for source in self._states if source.problem)
 
@@ -147,7 +154,7 @@ class ControlLoop:
     def _drain(self) -> None:
         """Read all that waits, so that a tick sees the newest state and the reference sent just before it."""
         for source in self._inputs:
-            for message in source.waiting():
+            for message, _ in source.waiting():
                 self._supervisor.add(source.topic, message)
 
     def _watch(self) -> None:
@@ -191,69 +198,3 @@ class ControlLoop:
                 MultiArrayDimension(label="state", size=path.shape[1], stride=path.shape[1]),
             ]
             self._path.publish(message)
-
-
-class ShadowLoop:
-    """Carries states and commands to a `Shadow`. It owns no publisher, so it cannot command anything."""
-
-    def __init__(
-        self, node: Node, config: NodeSettings, settings: Settings, data: Transitions | None
-    ) -> None:
-        self._node, self._config = node, config
-        self._shadow = Shadow(settings, data)
-        self._state = datasets.state_signals(config, data)
-        self._inputs = inputs(node, self._state + config.signals("command"))
-        self._aligner: LiveAligner | None = None
-        self._problem = ""
-        self._timers = [wall_timer(node, BATCH, self._learn), wall_timer(node, POLL, self._discover)]
-
-    @property
-    def phase(self) -> str:
-        return "inactive" if self._aligner is None else "shadowing"
-
-    @property
-    def controller(self) -> Controller | None:
-        return self._shadow.controller
-
-    def transitions(self) -> Transitions | None:
-        return self._shadow.transitions()
-
-    def activate(self) -> None:
-        self._aligner = LiveAligner([str(s) for s in self._state], self._config.command, self._config.dt)
-
-    def deactivate(self) -> None:
-        self._learn(final=True)
-        self._aligner = None
-
-    def retune(self, config: NodeSettings, settings: Settings, new_setpoint: bool) -> None:
-        self._shadow.retune(settings)
-
-    def close(self) -> None:
-        _close(self._node, self._timers, self._inputs)
-
-    def error(self) -> str:
-        return self._problem
-
-    def warnings(self) -> list[str]:
-        return [source.problem for source in self._inputs if source.problem]
-
-    def values(self) -> dict[str, float]:
-        dropped = sum(self._aligner.dropped.values()) if self._aligner else 0
-        return {"dropped": dropped, "prediction_error": self._shadow.prediction_error}
-
-    def _discover(self) -> None:
-        for source in self._inputs:
-            source.discover(self._receive)
-
-    def _receive(self, topic: str, message: Any) -> None:
-        if self._aligner is not None:
-            self._aligner.add(topic, message, now(self._node))
-
-    def _learn(self, final: bool = False) -> None:
-        try:
-            batch = self._aligner and self._aligner.drain(final=final)
-            if batch:
-                self._shadow.learn(batch, continues=batch.follows[0])
-                self._problem = ""
-        except ValueError as error:
-            self._problem = str(error)
