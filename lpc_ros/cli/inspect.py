@@ -44,6 +44,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     for output in filter(None, (args.plot, args.write_config)):
         _check_output(output, args.paths)
+    if args.plot:
+        from lpc_ros.cli.inspect_plot import plot  # matplotlib is slow to import
+        from lpc_ros.cli.plots import check_plot_path
+
+        check_plot_path(args.plot)
     report: dict[str, Any] = {"files": [_list(path, args) for path in args.paths]}
     asked = args.state or args.command or args.dt or args.plot or args.write_config
     if not asked and not all(file["kind"] == "pool" for file in report["files"]):
@@ -61,8 +66,6 @@ def run(args: argparse.Namespace) -> int:
     assessment = assess(dataset, args.angles)
     _show(report | _describe(dataset, assessment), args)
     if args.plot:
-        from lpc_ros.cli.inspect_plot import plot  # matplotlib is slow to import
-
         plot(args.plot, dataset, assessment)
         print(f"Wrote {args.plot}.", file=sys.stderr)
     if args.write_config:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import json
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment import Assessment
@@ -155,8 +155,10 @@ def _yaml(value: Any) -> str:
     """As both ROS and PyYAML read it: text always quoted, and a float always with its point."""
     if isinstance(value, list):
         return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, str):
+        return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).strip()
     if not isinstance(value, float):
-        return json.dumps(value, ensure_ascii=False)
+        return str(value).lower()
     if math.isinf(value):
         return "-.inf" if value < 0 else ".inf"
     return repr(value) if "." in repr(value) else repr(value).replace("e", ".0e")

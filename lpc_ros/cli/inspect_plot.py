@@ -47,7 +47,7 @@ def plot(path: Path, dataset: Dataset, assessment: Assessment) -> None:
     axes[0, 0].legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncol=2, frameon=False, borderpad=0)
     if held_out is not None:
         axes[0, 1].legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncol=2, frameon=False, borderpad=0)
-    figure.savefig(path, dpi=110, format=None if path.suffix else "png")
+    figure.savefig(path, dpi=110)
 
 
 def _runs(data: Transitions, start: Array, end: Array, dt: float) -> tuple[Array, Array]:

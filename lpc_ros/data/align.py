@@ -69,10 +69,11 @@ def align(
     # A short piece of a stream says little about its beat, so the ticks before it have a say too.
     earlier = grid[0] - dt * np.arange(0 if start is None else 20, 0, -1)
     ticks = np.append(earlier, grid[np.append(True, linked) | np.append(linked, True)])
-    command_times = [_synchronise(s, p, ticks, dt) for s, p in zip(commands, placements, strict=True)]
+    beats = [(ticks, dt), (lead, periods[slowest])]
+    command_times = [_synchronise(s, p, beats) for s, p in zip(commands, placements, strict=True)]
     x, u = np.empty((len(grid), len(states))), np.empty((len(linked), len(commands)))
     for i, (series, t) in enumerate(zip(commands, command_times, strict=True)):
-        u[:, i], fault = _mean_command(series.values, t, grid)
+        u[:, i], fault = _mean_command(series.values, t, grid, dt)
         faults = np.maximum(faults, fault)
     for i, (series, t, period) in enumerate(zip(states, times, periods, strict=True)):
         before = [
@@ -82,14 +83,8 @@ def align(
         faults = np.maximum(faults, np.maximum(fault[:-1], fault[1:]))
 
     kept = faults == 0
-    transitions = Transitions(
-        x[:-1][kept],
-        u[kept],
-        x[1:][kept],
-        np.append(False, kept)[:-1][kept],
-        [series.name for series in states],
-        [series.name for series in commands],
-    )
+    x, u, x_next, follows = x[:-1][kept], u[kept], x[1:][kept], np.append(False, kept)[:-1][kept]
+    transitions = Transitions(x, u, x_next, follows, [s.name for s in states], [s.name for s in commands])
     lost = np.where(faults == _GAP, np.maximum(np.rint(np.diff(grid) / dt), 1), 1)
     counts = np.bincount(faults, lost, len(REASONS))
     dropped = Counter({reason: int(n) for reason, n in zip(REASONS[1:], counts[1:], strict=True) if n})
@@ -168,23 +163,24 @@ def _grid(times: Array, period: float, dt: float, changes: Array, start: float |
     return np.array(grid), np.array(linked, bool)
 
 
-def _synchronise(command: Series, placements: list[Array], grid: Array, dt: float) -> Array:
-    """The times of a command; on the grid exactly, if it comes from a controller that ticks with the grid."""
-
-    def share_on_grid(times: Array) -> float:
-        changes = _changes(command, times)
-        miss = np.abs(changes - grid[_nearest(grid, changes)])
-        miss = miss[miss <= dt / 2]
-        return float(np.mean(miss <= _LATENCY * dt)) if len(miss) else 0.0
-
-    times = max(placements, key=share_on_grid)
-    if share_on_grid(times) < 0.8:
-        return placements[0]
-    ticks = grid[_nearest(grid, times)]
-    return np.where(np.abs(times - ticks) <= _LATENCY * dt, ticks, times)
+def _synchronise(command: Series, placements: list[Array], beats: list[tuple[Array, float]]) -> Array:
+    """The times of a command; exactly on the first of the `beats` (ticks, period) that its sender kept."""
+    for ticks, period in beats:
+        shares = [_share_on_beat(_changes(command, times), ticks, period) for times in placements]
+        if max(shares) >= 0.8:
+            times = placements[int(np.argmax(shares))]
+            nearest = ticks[_nearest(ticks, times)]
+            return np.where(np.abs(times - nearest) <= _LATENCY * period, nearest, times)
+    return placements[0]
 
 
-def _mean_command(values: Array, times: Array, grid: Array) -> tuple[Array, Faults]:
+def _share_on_beat(changes: Array, ticks: Array, period: float) -> float:
+    miss = np.abs(changes - ticks[_nearest(ticks, changes)])
+    miss = miss[miss <= period / 2]
+    return float(np.mean(miss <= _LATENCY * period)) if len(miss) else 0.0
+
+
+def _mean_command(values: Array, times: Array, grid: Array, dt: float) -> tuple[Array, Faults]:
     """The mean of the held command over each interval of the grid."""
     if len(grid) < 2:
         return np.empty(0), np.empty(0, int)
@@ -192,7 +188,7 @@ def _mean_command(values: Array, times: Array, grid: Array) -> tuple[Array, Faul
     held, firsts = _latest(times, edges[:-1]), np.searchsorted(edges, grid[:-1])
     # A driver that times out falls back to zero, so a zero stays true however old it is.
     expired = (edges[1:] - times[held] > _longest_hold(times)) & (values[held] != 0)
-    faults = np.where((edges[:-1] < times[0]) | expired, _NO_COMMAND, 0)
+    faults = np.where((edges[:-1] < times[0] - _RATE_TOLERANCE * dt) | expired, _NO_COMMAND, 0)
     finite = np.isfinite(values[held])
     faults[~finite] = _NOT_FINITE
 

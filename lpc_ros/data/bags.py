@@ -190,7 +190,10 @@ class _Survey:
             self.stamps.append(stamp)
 
     def summary(self) -> Source:
-        period, note = typical_period(np.array(self.received)), self.note
+        received, note = np.array(self.received), self.note
+        period = typical_period(received)
+        if period > 0 and (mean := float(np.ptp(received)) / (len(received) - 1)) > 20 * period:
+            period = mean  # it comes in bursts
         if self.stamps and abs(self.stamps[0] - self.received[0]) > 60:
             note = "stamped by another clock than the recorder's"
             if len(set(self.stamps)) == len(self.stamps) > 1:

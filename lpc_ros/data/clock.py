@@ -67,10 +67,11 @@ class Clock:
         if together and np.array_equal(series.stamps, self._stamps, equal_nan=True):
             return [self.times]
         by_order = _map(series.received, self.received, self.times)
-        if self._speed > 1.5 and 0.5 < typical_period(by_order) / self._period < 1.5:
+        answered = (np.interp(series.received, self.received, np.arange(len(self.times))) + 0.02).astype(int)
+        strides = np.diff(answered[(answered > 0) & (answered < len(self.times) - 1)])
+        if self._speed > 1.5 and np.count_nonzero(strides == 1) > 0.95 * len(strides):
             # A simulator in lock step stands still until its command comes, however long that takes.
-            position = np.interp(series.received, self.received, np.arange(len(self.times)))
-            guesses = [self.times[(position + 0.02).astype(int)]]
+            guesses = [self.times[answered]]
         elif abs(self._speed - 1) > 0.1:
             guesses = [by_order]
         else:

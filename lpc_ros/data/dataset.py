@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
     from lpc_ros.data.bags import Bag
 
 PathLike = str | os.PathLike[str]
-Signals = str | Sequence[str] | None
+Signals = str | int | Sequence[str | int] | None  # a number is a column of a table
 
 DEFAULT_STATE, DEFAULT_COMMAND = ("state:data",), ("command:data",)
+_NAMED_ELEMENT = re.compile(r"(.*:.*)\[(?!\d+\]).*\]")
 
 
 class DataWarning(UserWarning):
@@ -45,7 +47,7 @@ def load_dataset(
     dt: float | None = None,
     state: Signals = None,
     command: Signals = None,
-    time: str | None = None,
+    time: str | int | None = None,
 ) -> Transitions:
     """The transitions in one or several bags, tables or `.npz` files.
 
@@ -64,7 +66,7 @@ def read_dataset(
     dt: float | None = None,
     state: Signals = None,
     command: Signals = None,
-    time: str | None = None,
+    time: str | int | None = None,
     progress: bool = False,
 ) -> Dataset:
     """`load_dataset`, with an account of what was lost. `progress` shows a bar during long reads."""
@@ -76,7 +78,7 @@ def read_dataset(
     states, commands = _as_list(state), _as_list(command)
     parts, notes, dropped = [], [], Counter[str]()
     for each in paths:
-        file = open_file(each, dt, time, progress)
+        file = open_file(each, dt, None if time is None else str(time), progress)
         if isinstance(file, PoolFile):
             file.check(dt, states, commands)
             data, lost, dt = file.transitions, Counter(not_finite=file.not_finite), dt or file.dt
@@ -93,7 +95,31 @@ def read_dataset(
         dropped += lost
     if not any(map(len, parts)):
         raise DataError(" ".join(notes))
-    return Dataset(Transitions.concatenate(parts), dropped, notes, dt)
+    return Dataset(join(parts), dropped, notes, dt)
+
+
+def join(parts: Sequence[Transitions]) -> Transitions:
+    """Several datasets as one. Joints go by name, since each recording may list them in its own order."""
+    first, ordered = parts[0], []
+    if len(parts) == 1:
+        return first
+    for part in parts:
+        x, u = _order(part.state_names, first.state_names), _order(part.input_names, first.input_names)
+        names = [part.state_names[i] for i in x], [part.input_names[i] for i in u]
+        ordered.append(Transitions(part.x[:, x], part.u[:, u], part.x_next[:, x], part.follows, *names))
+    return Transitions.concatenate(ordered)
+
+
+def _order(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Where the `wanted` signals are among `names`; by position unless these are the same, or joints."""
+    ours, theirs = ([name.lstrip("/") for name in each] for each in (names, wanted))
+    if sorted(ours) == sorted(theirs):
+        return [ours.index(name) for name in theirs]
+    for one, other in zip(ours, theirs, strict=False):
+        a, b = _NAMED_ELEMENT.fullmatch(one), _NAMED_ELEMENT.fullmatch(other)
+        if a and b and a[1] == b[1] and one != other:
+            raise DataError(f"one dataset has {other} where another has {one}; name each joint to be used")
+    return list(range(len(names)))
 
 
 def open_file(
@@ -123,7 +149,7 @@ def explained(file: Bag | Table | PoolFile) -> Iterator[None]:
 
 def describe_losses(dropped: Counter[str]) -> str:
     words = {
-        "gap": "in gaps in the state",
+        "gap": "in gaps or pauses of the recording",
         "no_command": "with no command in force",
         "not_finite": "with a NaN or a missing value",
         "spike": "at sensor spikes",
@@ -135,4 +161,4 @@ def describe_losses(dropped: Counter[str]) -> str:
 def _as_list(signals: Signals) -> list[str]:
     if signals is None:
         return []
-    return [signals] if isinstance(signals, str) else [str(signal) for signal in signals]
+    return [str(signals)] if isinstance(signals, str | int) else [str(signal) for signal in signals]

@@ -14,6 +14,8 @@ Mask = NDArray[np.bool_]
 _RATIO = 6.0  # a spike's edges against ordinary steps: about ten standard deviations of white noise
 _HARMLESS = 0.03  # of the signal's range: a smaller blip is left to the regression
 _WIDEST = 3  # samples; anything longer is taken for an event in the plant
+_FAR = 3.0  # ranges of the real readings between them and an error code
+_FEWEST_LEVELS = 20  # distinct readings that make a range
 _CONTEXT = 5  # steps on either side that say how lively the signal was just then
 
 
@@ -52,7 +54,18 @@ def find_spikes(values: Array, commands: list[Array]) -> Mask:
     for command in commands if spikes.any() else ():
         driven = _pulses(np.diff(np.where(np.isfinite(command), command, 0.0)), 0.0)
         spikes &= np.convolve(driven, np.ones(_WIDEST + 1))[: len(spikes)] == 0
-    return spikes
+    return spikes | _error_codes(values)
+
+
+def _error_codes(values: Array) -> Mask:
+    """Where a sensor reports one value, such as -127 or 65535, that is far from all its real readings."""
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    found = np.zeros(len(values), bool)
+    for end, next_, other in ((0, 1, -1), (-1, -2, 0)) if len(levels) > _FEWEST_LEVELS else ():
+        far = abs(levels[end] - levels[next_]) > _FAR * abs(levels[next_] - levels[other])
+        if far and _WIDEST < counts[end] < counts.sum() / 4:
+            found |= values == levels[end]
+    return found
 
 
 def _pulses(steps: Array, usual: float) -> Mask:

@@ -44,16 +44,19 @@ class _Track:
     def __init__(self, text: str) -> None:
         self.signal = Signal.parse(text)
         self.columns: list[Signal] = []
-        self.by_name = False
+        self.names: list[str] = []  # of the elements, if the signal is a whole array that has them
         self.rows = array("d")  # received, stamp, values..., flat
 
     def add(self, message: Any, received: float, stamp: float) -> None:
         if not self.columns:
             self.columns = self.signal.expand(message)
-            self.by_name = any(c != self.signal and isinstance(c.steps[-1][1], str) for c in self.columns)
-        if self.by_name:
-            found = [column.read(message) for column in self.columns]
-            values = [v[0] if v else math.nan for v in found] if any(found) else None
+            keys = (column.steps[-1][1] for column in self.columns if column != self.signal)
+            self.names = [key for key in keys if isinstance(key, str)]
+        if self.names:
+            found = self.signal.read_by_name(message)
+            values = (
+                None if found.keys().isdisjoint(self.names) else [found.get(n, math.nan) for n in self.names]
+            )
         else:
             values = self.signal.read(message)
         if values:

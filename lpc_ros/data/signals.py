@@ -69,9 +69,16 @@ class Signal:
         if value is None or (isinstance(value, _ARRAYS) and not len(value)):
             return None
         if isinstance(value, _ARRAYS) and isinstance(value[0], _NUMBERS):
-            return [float(item) for item in value]
+            return np.asarray(value, float).tolist()
         inside = ", ".join(str(s) for s in _numbers_in(value, self, ())) or "it holds no number"
         raise SignalError(f"{self} is not a number or an array of numbers; choose a field: {inside}")
+
+    def read_by_name(self, message: Any) -> dict[str, float]:
+        """The elements of a whole array, under the names that this message gives them."""
+        value, parents = self._follow(message, self.steps)
+        if value is None:
+            return {}
+        return dict(zip(_names(value, parents) or (), np.asarray(value, float).tolist(), strict=False))
 
     def expand(self, message: Any) -> list[Signal]:
         """One signal per number that `read` gives for this message.
@@ -209,7 +216,7 @@ def _format_key(key: int | str | None) -> str:
 
 def _names(elements: Any, parents: Sequence[Any]) -> list[str] | None:
     """What the elements of an array are called: by their own frame, or by the nearest list of names."""
-    if len(elements) and hasattr(elements[0], "child_frame_id"):
+    if isinstance(elements, list) and elements and hasattr(elements[0], "child_frame_id"):
         return [element.child_frame_id for element in elements]
     for parent in reversed(parents):
         for field in _NAME_LISTS:

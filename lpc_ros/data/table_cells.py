@@ -13,7 +13,7 @@ import numpy as np
 
 from lpc_ros.control.transitions import Array, DataError
 
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TIDY = str.maketrans("−–－．\xa0\u202f\u2009’", "---.   '")
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([ '.,]\d{3})+|\d*)([.,]\d*)?(?<=[\d.])([eE][-+]?\d+)?")
 _SPELLING = {  # by decimal mark
     ".": re.compile(r"[-+]?([1-9]\d{0,2}([ ',]\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?"),
@@ -22,7 +22,7 @@ _SPELLING = {  # by decimal mark
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|null|none|[-?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _CLOCK = re.compile(
-    r"(?P<date>.*?)[ T_]*(?<![\d:])(?P<a>\d+):(?P<b>\d\d)(?::(?P<c>\d\d))?(?P<fraction>[.,]\d+)? ?"
+    r"(?P<date>.*?)[ T_]*(?<![\d:])(?P<a>\d+):(?P<b>\d\d)(?::(?P<c>\d\d))?(?P<fraction>[.,]\d+|:\d{3,})? ?"
     r"(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zone>[-+]\d\d):?(?P<minutes>\d\d)?)?",
     re.IGNORECASE,
 )
@@ -33,11 +33,12 @@ _DATE_FORMATS = [
 ] + ["%Y %m %d", "%Y%m%d", "%a %b %d %Y"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     name: str
     cells: Sequence[str]
     lines: Sequence[int]
+    aliases: Sequence[str] = ()  # its cell in each row that could be the header
 
     def at(self, row: int) -> str:
         return f"line {self.lines[row]} has {self.cells[row]!r} in column {self.name!r}"
@@ -86,11 +87,10 @@ def read_numbers(column: Column, others: Sequence[Column], warnings: list[str]) 
 
 
 def _decimal_mark(column: Column, others: Sequence[Column]) -> str:
-    if not any("," in cell for each in (column, *others) for cell in each.cells):
+    around = [cell for each in others for cell in each.cells[:1000]]
+    if "," not in "".join([*column.cells, *around]):
         return "."
-    marks = decimal_marks(column.cells) or decimal_marks(
-        cell for each in others for cell in each.cells[:1000]
-    )
+    marks = decimal_marks(column.cells) or decimal_marks(around)
     if len(marks) == 1:
         return marks.pop()
     commas = [row for row, cell in enumerate(column.cells) if "," in cell and is_value(cell)]
@@ -132,7 +132,7 @@ def read_clock_times(column: Column) -> Array:
                 hour - int(match["zone"]),
                 minute - int(match["zone"][0] + (match["minutes"] or "0")),
             )
-        fraction = float((match["fraction"] or ".0").replace(",", "."))
+        fraction = float("." + (match["fraction"] or ".0")[1:])
         seconds[row] = 3600 * hour + 60 * minute + second + fraction
         dates[row] = " ".join(re.findall(r"[^\W_]+", match["date"]))
     rows, distinct = list(dates), sorted(set(dates.values()))
@@ -153,9 +153,7 @@ def _day_numbers(dates: list[str], column: Column) -> list[int]:
     """
     readings = []
     with suppress(ValueError):
-        readings.append(
-            [int(re.sub(" days?$", "", date)) for date in dates]
-        )  # durations, as pandas writes them
+        readings.append([int(re.sub(" days?$", "", date)) for date in dates])  # pandas' durations
     for layout in _DATE_FORMATS:
         with suppress(ValueError):
             readings.append([datetime.strptime(date, layout).toordinal() for date in dates])

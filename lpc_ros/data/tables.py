@@ -1,4 +1,4 @@
-"""CSV and its relatives: which column is which, and the time of each row."""
+"""CSV and its relatives: what they contain, and the time series of chosen columns."""
 
 from __future__ import annotations
 
@@ -12,40 +12,12 @@ import numpy as np
 from lpc_ros.control.transitions import Array, DataError
 from lpc_ros.data.contents import Source, suggest
 from lpc_ros.data.series import Series, typical_period
-from lpc_ros.data.table_cells import Column, holds_clock_times, is_value, read_clock_times, read_numbers
+from lpc_ros.data.table_cells import Column, is_value, read_numbers
 from lpc_ros.data.table_layout import read_table
+from lpc_ros.data.table_text import garblings
+from lpc_ros.data.table_time import NAME_IT, guess_time, read_seconds, unit_of
 
 _BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_TIME_WORDS = {"t", "time", "timestamp", "stamp", "datetime", "date", "elapsed", "clock", "zeit", "temps"}
-_COUNTER_WORDS = {
-    "k",
-    "i",
-    "n",
-    "no",
-    "index",
-    "idx",
-    "row",
-    "step",
-    "sample",
-    "tick",
-    "seq",
-    "id",
-    "unnamed",
-}
-_SECONDS_IN = {
-    word: seconds
-    for seconds, words in {
-        1e-9: "ns nsec nanos nanosec nanoseconds",
-        1e-6: "us μs usec micros microsec microseconds",
-        1e-3: "ms msec millis millisec milliseconds",
-        1.0: "s sec secs second seconds",
-        60.0: "min mins minutes",
-        3600.0: "h hr hrs hours",
-        86400.0: "d days",
-    }.items()
-    for word in words.split()
-}
-_NAME_IT = "name the time column, with its unit if that is not seconds, as in --time 'millis (ms)'"
 
 
 class Table:
@@ -93,7 +65,12 @@ class Table:
             if not used.any():
                 raise DataError(f"column {column.name!r} is empty")
             values = read_numbers(column, self._layout.columns, self.warnings)[rows[used]]
-            stamps = _spread_repeats(times[rows[used]], values)
+            written = times[rows[used]]
+            stamps = _spread_repeats(written, values)
+            if stamps is not written and column in states:
+                self.warnings.append(
+                    "Several rows share each time; they are taken for evenly spaced samples of one plant."
+                )
             return Series(column.name, values, stamps + arrival[used], stamps)
 
         # Rows arrive in their order even where the time column jumps back.
@@ -108,15 +85,16 @@ class Table:
 
     def _column(self, name: str) -> Column:
         """By its header: as written, else whatever the case and spacing, else without its unit."""
-        columns = self._layout.columns
+        columns, spellings = self._layout.columns, set(map(_plain, {name} | garblings(name)))
         for same in (
-            lambda header: header == name,
-            lambda header: _plain(header) == _plain(name),
-            lambda header: _plain(_BRACKETS.sub("", header)) == _plain(name),
+            lambda column: column.name == name,
+            lambda column: _plain(column.name) in spellings,
+            lambda column: _plain(_BRACKETS.sub("", column.name)) in spellings,
+            lambda column: not name.isdecimal() and spellings & set(map(_plain, column.aliases)),
         ):
-            found = [column for column in columns if same(column.name)]
+            found = list(filter(same, columns))
             if len(found) > 1:
-                numbers = " and ".join(str(i) for i, column in enumerate(columns) if same(column.name))
+                numbers = " and ".join(str(columns.index(column)) for column in found)
                 raise DataError(f"{name!r} is ambiguous: it heads columns {numbers}; give the number instead")
             if found:
                 return found[0]
@@ -128,83 +106,24 @@ class Table:
 
     def _times(self, signals: list[Column]) -> tuple[Column | None, Array]:
         """The time column, and its cells in seconds."""
-        if self._time is not None:
+        if self._time is None:
+            column = guess_time(self._layout, signals, self.warnings)
+        else:
             try:
                 column = self._column(self._time)
             except DataError:
                 column = self._column(_BRACKETS.sub("", self._time))
-            return column, self._seconds(column, _unit(self._time) or _unit(column.name), self.warnings)
-        if column_found := self._guess_time(
-            [c for c in self._layout.columns if all(c is not s for s in signals)]
-        ):
-            return column_found, self._seconds(column_found, _unit(column_found.name), self.warnings)
+        if column is not None:
+            unit = unit_of(self._time or "") or unit_of(column.name)
+            return column, read_seconds(column, self._layout, unit, self._dt, self.warnings)
         if self._dt is None:
             raise DataError(
-                f"no column looks like time; {_NAME_IT}, or give dt if the rows are that far apart"
+                f"no column looks like time; {NAME_IT}, or give dt if the rows are that far apart"
             )
         self.warnings.append(
             f"No column looks like time, so the rows are taken to be dt = {self._dt:g} s apart."
         )
         return None, self._dt * np.arange(len(self._layout.columns[0].cells), dtype=np.float64)
-
-    def _guess_time(self, columns: list[Column]) -> Column | None:
-        """The column that is called time and advances, else the only one that advances steadily."""
-        named = [c for c in columns if _TIME_WORDS & set(_words(c.name)) or c.name.lower() in _SECONDS_IN]
-        advance = {id(column): self._advance(column) for column in columns}
-        if advancing := [column for column in named if advance[id(column)] > 0]:
-            return max(advancing, key=lambda column: round(advance[id(column)], 1))
-        if called := [c for c in named if (_TIME_WORDS - {"t"}) & set(_words(c.name))]:
-            self._seconds(called[0], None, [])  # raises, if the trouble is in its cells
-            raise DataError(f"{called[0].at(0)}, and that column does not advance like a time; {_NAME_IT}")
-        steady = [
-            column
-            for index, column in enumerate(self._layout.columns)
-            if advance.get(id(column), 0) > 0.8 and not _COUNTER_WORDS & set(_words(column.name)[:1])
-            if not (self._layout.has_header and column.name == str(index) == "0")  # a row index
-        ]
-        if len(steady) > 1:
-            raise DataError(
-                f"{' and '.join(repr(c.name) for c in steady)} could each be the time; {_NAME_IT}"
-            )
-        if steady and self._layout.has_header:
-            self.warnings.append(f"Column {steady[0].name!r} is taken to be the time.")
-        return steady[0] if steady else None
-
-    def _advance(self, column: Column) -> float:
-        """The share of the first rows at which a column moves on by its usual step; 0 if it wanders."""
-        try:
-            steps = np.diff(self._seconds(Column(column.name, column.cells[:2000], column.lines), 1.0, []))
-        except DataError:
-            return 0.0
-        steps = steps[np.isfinite(steps)]
-        moves = steps[steps != 0]
-        if not len(moves):
-            return 0.0
-        usual = np.quantile(moves, 0.5)
-        share = float(np.mean(np.abs(steps - usual) < 0.6 * abs(usual)))
-        return max(share, 0.01) if np.mean(np.sign(moves) == np.sign(usual)) > 0.6 else 0.0
-
-    def _seconds(self, column: Column, unit: float | None, warnings: list[str]) -> Array:
-        if holds_clock_times(column):
-            return read_clock_times(column)
-        values = read_numbers(column, self._layout.columns, warnings)
-        known = values[np.isfinite(values)]
-        if not len(known):
-            raise DataError(f"column {column.name!r} holds no times; {_NAME_IT}")
-        origin = known[len(known) // 2]
-        if unit is None:  # a time since 1970 shows its unit by its size
-            unit = next((u for u in (1.0, 1e-3, 1e-6, 1e-9) if 1e9 <= origin * u < 4e9), None)
-            step = typical_period(np.sort(known))
-            if step >= 5e5 and (unit is None or step * unit > 3600):
-                unit = 1e-9
-                warnings.append(
-                    f"Column {column.name!r} is taken to be in nanoseconds; if it is not, {_NAME_IT}."
-                )
-            elif unit is None and (step > 2 * (self._dt or np.inf) or step < 5e-5):
-                warnings.append(
-                    f"Column {column.name!r} is taken to be in seconds; if it is not, {_NAME_IT}."
-                )
-        return (values - known[0]) * (unit or 1.0)
 
 
 def _spread_repeats(times: Array, values: Array) -> Array:
@@ -224,12 +143,3 @@ def _spread_repeats(times: Array, values: Array) -> Array:
 
 def _plain(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
-    return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", spaced).casefold())
-
-
-def _unit(name: str) -> float | None:
-    return next((_SECONDS_IN[word] for word in reversed(_words(name)) if word in _SECONDS_IN), None)

@@ -25,9 +25,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from lpc_ros.control.transitions import DataError
-from lpc_ros.data import DataWarning, load_dataset, read_dataset
 from lpc_ros.data.bags import Bag
 from lpc_ros.data.contents import MAX_SAMPLES
+from lpc_ros.data.dataset import DataWarning, load_dataset, read_dataset
 
 FORMATS = [
     ("mcap", "NONE"),

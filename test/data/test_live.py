@@ -5,7 +5,8 @@ import pytest
 from recordings import COMMAND, DT, STATE, events, mismatch, write_bag
 
 from lpc_ros.control.transitions import DataError
-from lpc_ros.data import LiveAligner, read_dataset
+from lpc_ros.data.dataset import read_dataset
+from lpc_ros.data.live import LiveAligner
 
 
 def replay(messages, dt, every, clock=lambda received: received):

@@ -10,7 +10,8 @@ import pytest
 from recordings import COMMAND, DT, STATE, trajectory
 
 from lpc_ros.control.transitions import DataError, Transitions
-from lpc_ros.data import load_dataset, read_dataset, save_pool
+from lpc_ros.data.dataset import load_dataset, read_dataset
+from lpc_ros.data.pool_file import save_pool
 
 _, X, U = trajectory()
 DATA = Transitions(X[:-1], U, X[1:], np.arange(60) % 20 > 0, ["elbow"], ["volts"])
@@ -80,7 +81,7 @@ KILLED_WHILE_SAVING = """
 import os, resource, signal, sys
 import numpy as np
 from lpc_ros.control.transitions import Transitions
-from lpc_ros.data import save_pool
+from lpc_ros.data.pool_file import save_pool
 
 # The kernel signals the moment that the new file reaches this size, which is part-way through it.
 signal.signal(signal.SIGXFSZ, lambda *_: os.kill(os.getpid(), signal.SIGKILL))

@@ -1,4 +1,4 @@
-"""Real recordings made by others; LPC_PUBLIC_DATA names their folder. docs/datasets.md says whose they are."""
+"""Real recordings made by others, in the folder LPC_PUBLIC_DATA. docs/datasets.md credits them."""
 
 import os
 from pathlib import Path
@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from lpc_ros.control.transitions import DataError
-from lpc_ros.data import load_dataset, read_dataset
 from lpc_ros.data.assessment import assess
 from lpc_ros.data.bags import Bag
+from lpc_ros.data.dataset import load_dataset, read_dataset
 
 pytestmark = pytest.mark.skipif("LPC_PUBLIC_DATA" not in os.environ, reason="LPC_PUBLIC_DATA is not set")
 FOLDER = Path(os.environ.get("LPC_PUBLIC_DATA", ""))

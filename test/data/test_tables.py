@@ -8,8 +8,8 @@ import pytest
 from recordings import DT, trajectory
 
 from lpc_ros.control.transitions import DataError
-from lpc_ros.data import read_dataset
 from lpc_ros.data.contents import MAX_TABLE_BYTES
+from lpc_ros.data.dataset import read_dataset
 
 T, X, U = trajectory(40)
 X, U = np.round(5000 * X, 2), np.round(5000 * np.append(U, 0), 2)
@@ -161,7 +161,7 @@ def test_runs_whose_time_starts_again_are_not_joined(tmp_path):
             table(lambda t: f"{10 * t:.0f}", lambda v: f"{abs(v) + 1000:,.0f}", ";"),
             "line 2 has '2,500'.*ambiguous",
         ),
-        (table(number=lambda v: f"{v} V"), "line 2 has '1500.0 V'"),
+        (table(number=lambda v: f"{v} V"), "line 2 has '0.0,1500.0 V"),
         (table(header=("t", STATE, STATE)), "ambiguous: it heads columns 1 and 2"),
         (table(header=("t", STATE, "Heater 2")), "did you mean 'Heater 2'"),
         (timed("time", lambda t: f"{1e3 * t:.0f}"), "taken to be in seconds.*0.01 Hz"),
