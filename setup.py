@@ -38,7 +38,7 @@ setup(
         "arm": ["mujoco>=3"],
         "test": ["hypothesis", "pytest"],
         "dev": [*COLCON, "mypy", "ruff", "types-PyYAML", "wheel"],
-        "benchmarks": ["casadi", "do-mpc", "gymnasium", "tclab", "threadpoolctl"],
+        "benchmarks": ["casadi", "do-mpc", "gymnasium[mujoco]", "tclab", "threadpoolctl"],
     },
     entry_points={
         "console_scripts": [
