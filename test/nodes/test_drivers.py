@@ -18,10 +18,11 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64, Float64MultiArray
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.rig import Servo
-from lpc_ros import Transitions
+from lpc_ros import Transitions, load_dataset
 
 pytestmark = pytest.mark.dds
 
@@ -107,7 +108,7 @@ def test_a_state_from_odometry_and_an_imu(rig, kind, field, read):
     rig.until(lambda: plant.at(1))
 
 
-def test_a_latched_setpoint_and_the_predicted_path(rig):
+def test_a_latched_setpoint_counts_once_and_the_predicted_path_leads_to_it(rig):
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     rig.node.create_publisher(Float64MultiArray, "reference", latched).publish(
         Float64MultiArray(data=[-0.5, 0.0])
@@ -118,9 +119,20 @@ def test_a_latched_setpoint_and_the_predicted_path(rig):
     assert [dimension.size for dimension in paths[-1].layout.dim] == [11, 2]
     assert paths[-1].data[-2] == pytest.approx(-0.5, abs=0.05)
 
+    visitor = rig.node.create_publisher(Float64MultiArray, "reference", 1)
+    rig.until(visitor.get_subscription_count)
+    visitor.publish(Float64MultiArray(data=[0.5, 0.0]))
+    rig.until(lambda: plant.at(0.5))
+    rig.node.destroy_publisher(visitor)
+    rig.spin(0.7)
+    assert plant.x[0] > 0
 
-def test_a_paused_and_a_rewound_clock(rig):
-    rig.start_servo_controller(use_sim_time=True, state=JOINT)
+
+def test_control_holds_and_nothing_is_learned_across_a_paused_rewound_or_skipping_clock(rig):
+    pool = rig.folder / "pool.npz"
+    rig.start_servo_controller(
+        use_sim_time=True, state=JOINT, pool_file=str(pool), pool_policy="fifo", pool_size=999
+    )
     plant = Servo(rig)
     clock, states = (
         rig.node.create_publisher(Clock, "/clock", 1),
@@ -142,10 +154,15 @@ def test_a_paused_and_a_rewound_clock(rig):
     since = len(plant.commands)
     rig.spin(1.0)
     assert not any(value == -0.25 for _, value in plant.commands[since:])
-    for jump in (0.0, -400.0):
-        now, plant.x = now + jump, np.zeros(2)
-        plant.timer.reset()
-        rig.until(lambda: plant.at(1))
+    plant.timer.reset()
+    for jump in (-400.0, 0.05, 1.0):  # a rewind, a missed tick and a stop
+        ticks = len(plant.commands)
+        rig.until(lambda ticks=ticks: len(plant.commands) > ticks + 3 and plant.at(1))
+        now, plant.x = now + jump, np.array([-3.0, 0.0])
+    rig.until(lambda: plant.at(1))
+    assert rig.call(Trigger, "save_pool").success
+    learned = load_dataset(pool)
+    assert len(learned) > 60 and np.abs(learned.x_next - learned.x)[:, 0].max() < 2
 
 
 def test_the_forward_command_config_holds_until_a_trajectory_comes(rig):
@@ -182,7 +199,7 @@ def test_the_forward_command_config_holds_until_a_trajectory_comes(rig):
     assert np.abs([command.data for command in commands]).max() <= 0.5
 
 
-def test_the_diff_drive_config_tracks_a_twist_and_the_guard_stamps_its_stop(rig):
+def test_the_diff_drive_config_tracks_twists_while_they_come_and_the_guard_stamps_its_stop(rig):
     def move(x, u):
         return 0.5 * x + [0.55, 0.4] * u
 
@@ -203,12 +220,16 @@ def test_the_diff_drive_config_tracks_a_twist_and_the_guard_stamps_its_stop(rig)
         speed[:] = message.twist.twist.linear.x, message.twist.twist.angular.z = move(
             speed, np.array(command())
         )
-        reference.publish(wanted)
         odometry.publish(message)
 
     rig.node.create_timer(0.1, step)
+    teleop = rig.node.create_timer(0.1, lambda: reference.publish(wanted))
     assert rig.transition("activate")
     rig.until(lambda: np.allclose(speed, [0.2, -0.5], atol=0.01) and "guarding" in guard.log)
+    teleop.cancel()
+    rig.until(lambda: np.allclose(speed, 0, atol=0.01))
+    teleop.reset()
+    rig.until(lambda: speed[0] > 0.1)
     last = Time.from_msg(commands[-1].header.stamp)
     controller.kill()
     rig.until(lambda: command() == [0, 0] and "fallen silent" in guard.log)

@@ -33,6 +33,11 @@ def test_a_guard_that_was_itself_held_up_still_sends_once():
     assert heard((BEAT, 0.0)).silent(100.0)
 
 
+def test_a_guard_that_must_exit_does_not_wait_for_a_long_timeout():
+    guard = heard((replace(BEAT, timeout=60.0), 0.0))
+    assert not guard.silent(2.0) and guard.silent(2.0, patience=1.0)
+
+
 def test_a_controller_that_comes_back_is_not_fought():
     guard = heard((BEAT, 0.0))
     assert guard.silent(0.4)

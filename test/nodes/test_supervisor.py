@@ -257,6 +257,15 @@ def test_the_timeout_still_works_after_a_rewind():
     assert bench.sent[-1] == SAFE
 
 
+def test_a_clock_that_keeps_stepping_back_does_not_keep_a_dead_state_fresh():
+    bench = Bench().run(5)
+    for _ in range(10):
+        bench.wait(1)
+        bench.ros -= 2 * DT
+        bench.supervisor.watch()
+    assert bench.sent[-1] == SAFE
+
+
 def test_hardware_holds_the_state_found_at_each_activation_until_a_reference_arrives():
     bench = Bench(hardware=True, setpoint=None)
     for position in (0.5, -0.3):
@@ -267,6 +276,35 @@ def test_hardware_holds_the_state_found_at_each_activation_until_a_reference_arr
         assert bench.pilot.steps[-1].reference[0].tolist() == [position, 0]
     bench.supervisor.add("reference", SimpleNamespace(data=[0.8, 0.0]))
     assert bench.run(60).x[0] == pytest.approx(0.8, abs=0.02)
+
+
+def test_a_reference_that_stops_coming_gives_way_to_the_setpoint():
+    bench = Bench(reference_timeout=4.5 * DT).run(1)
+    bench.supervisor.add("reference", SimpleNamespace(data=[0.5, 0.0] * 4))
+    bench.run(9)
+    assert [step.reference[0, 0] for step in bench.pilot.steps] == [1] + [0.5] * 7 + [1] * 2
+
+
+def test_hardware_whose_setpoint_is_unset_holds_where_it_is():
+    bench = Bench(hardware=True).run(60)
+    bench.retune(setpoint=None)
+    assert bench.run(30).x[0] == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("changes", "why"),
+    [
+        ({"state_weight": [1, -1]}, "state_weight must be positive semi-definite"),
+        ({"explore_amplitude": [1, 1]}, "explore_amplitude has 2 values"),
+        ({"angles": [2]}, "angles is"),
+        ({"hardware": True, "input_max": None}, "hardware needs limits"),
+        ({"safe_command": None, "safe_hold": [2]}, "safe_hold is"),
+        ({"trip_max": [0.5, 9]}, "the setpoint would trip"),
+    ],
+)
+def test_bad_settings_are_refused_before_exploring_begins(changes, why):
+    with pytest.raises(ValueError, match=why):
+        Bench(None, **{"explore_amplitude": [0.5]} | changes)
 
 
 def test_a_refused_change_changes_nothing_and_an_accepted_one_holds_from_the_next_tick():

@@ -1,83 +1,102 @@
-"""The simulators' launch files under the real `ros2 launch`."""
+"""The launch files under the real `ros2 launch`."""
 
 import os
+import re
 import shutil
 import signal
-import subprocess
-from contextlib import suppress
 
 import numpy as np
 import pytest
 
+pytest.importorskip("launch_ros", reason="needs launch_ros, which only a full ROS 2 installation has")
+
+from ament_index_python import get_packages_with_prefixes
+
+from benchmarks import servo
+from benchmarks.rig import Servo
+from lpc_ros.nodes.parameter_files import write_sections
 from lpc_ros.sim.trace import read_trace
 
-pytest.importorskip("launch_ros", reason="needs launch_ros, which only a full ROS 2 installation has")
-pytestmark = pytest.mark.dds
+pytestmark = [
+    pytest.mark.dds,
+    pytest.mark.skipif(
+        not shutil.which("ros2") or "lpc_ros" not in get_packages_with_prefixes(),
+        reason="needs lpc_ros built with colcon and its workspace sourced",
+    ),
+]
 
 
-@pytest.fixture
-def launch(rig):
-    """Starts `ros2 launch lpc_ros ...` in the rig's domain, as the foreground job of a terminal would be."""
-    from ament_index_python import get_packages_with_prefixes
-
-    if not shutil.which("ros2") or "lpc_ros" not in get_packages_with_prefixes():
-        pytest.skip("needs lpc_ros built with colcon and its workspace sourced")
-
-    def kill(group):
-        with suppress(ProcessLookupError):
-            os.killpg(group, signal.SIGKILL)
-
-    def start(name, *arguments):
-        process = subprocess.Popen(
-            [
-                "ros2",
-                "launch",
-                "lpc_ros",
-                f"{name}_sim.launch.py",
-                f"trace:={rig.folder}/trace.csv",
-                *arguments,
-            ],
-            env=os.environ | {"ROS_DOMAIN_ID": str(rig.domain), "ROS_LOG_DIR": str(rig.folder)},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            start_new_session=True,
-        )
-        rig.callback(kill, process.pid)
-        return process
-
-    return start
+def launch(rig, name, *arguments):
+    return rig.run("ros2", "launch", "lpc_ros", f"{name}.launch.py", *arguments)
 
 
-def assert_clean_exit(process, nodes):
-    log = process.communicate(timeout=120)[0]
-    assert process.returncode == 0 and "Traceback" not in log, log
-    assert log.count("process has finished cleanly") == nodes, log
+def launch_hardware(rig, *arguments):
+    """With a file whose order of sections would let its autostart beat the launch file's in rcl."""
+    parameters = servo.PARAMETERS | {"dataset": rig.save(servo.dataset()), "state_timeout": 0.5}
+    sections = {"/**": parameters, "/**/lpc_controller": {"autostart": True}}
+    path = write_sections(sections, rig.folder / "robot.yaml")
+    return launch(rig, "hardware", f"params_file:={path}", *arguments)
+
+
+def assert_clean_exit(rig, process, nodes):
+    assert rig.wait(process) == 0 and "Traceback" not in process.log, process.log
+    assert process.log.count("process has finished cleanly") == nodes, process.log
 
 
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [("vdp", []), ("nonlinear", []), ("linear", ["method:=resampled", "namespace:=left"])],
 )
-def test_each_example_tracks_and_ends_after_its_duration(name, arguments, launch, rig):
-    assert_clean_exit(launch(name, "lock_step:=true", "duration:=20", *arguments), nodes=2)
-    run = read_trace(rig.folder / "trace.csv")
+def test_each_example_tracks_and_ends_after_its_duration(name, arguments, rig):
+    trace = rig.folder / "trace.csv"
+    process = launch(rig, f"{name}_sim", f"trace:={trace}", "lock_step:=true", "duration:=20", *arguments)
+    assert_clean_exit(rig, process, nodes=2)
+    run = read_trace(trace)
     assert len(run.t) == 200
     assert np.all(run.steady_error(last=50) < 0.04)
 
 
 @pytest.mark.parametrize(("name", "phase", "nodes"), [("vdp", "controlling", 2), ("arm", "exploring", 3)])
-def test_ctrl_c_ends_every_node_cleanly(name, phase, nodes, launch, rig):
+def test_ctrl_c_ends_every_node_cleanly(name, phase, nodes, rig):
     if name == "arm":
         pytest.importorskip("mujoco")
-    process = launch(name, "namespace:=left")
+    process = launch(rig, f"{name}_sim", "namespace:=left")
     rig.until(lambda: rig.status("left/lpc_controller").get("phase") == phase)
-    os.killpg(process.pid, signal.SIGINT)
-    assert_clean_exit(process, nodes)
+    process.signal_group(signal.SIGINT)
+    assert_clean_exit(rig, process, nodes)
 
 
-def test_a_bad_argument_is_named_and_starts_nothing(launch):
-    process = launch("vdp", "method:=drect")
-    log = process.communicate(timeout=120)[0]
-    assert process.returncode != 0
-    assert "method is 'drect'" in log and "process started" not in log
+@pytest.mark.parametrize(
+    ("name", "argument", "cause"),
+    [
+        ("vdp_sim", "method:=drect", "method is 'drect'"),
+        ("hardware", "params_file:=absent.yaml", "'absent.yaml' cannot be read"),
+    ],
+)
+def test_a_bad_argument_is_named_and_starts_nothing(name, argument, cause, rig):
+    process = launch(rig, name, argument)
+    assert rig.wait(process) != 0
+    assert cause in process.log and "process started" not in process.log
+
+
+def test_hardware_waits_for_activation_and_ctrl_c_stops_the_plant(rig):
+    process, plant = launch_hardware(rig), Servo(rig)
+    assert rig.lifecycle_state() == "inactive" and not plant.commands
+    assert rig.transition("activate")
+    rig.until(lambda: plant.at(1) and "guarding" in process.log)
+    process.signal_group(signal.SIGINT)
+    assert_clean_exit(rig, process, nodes=2)
+    rig.spin(0.2)
+    assert plant.stopped
+
+
+@pytest.mark.parametrize("victim", ["lpc_controller", "command_guard"])
+def test_killing_either_hardware_node_stops_the_plant_and_ends_the_launch(victim, rig):
+    process, plant = launch_hardware(rig, "autostart:=true", "namespace:=left"), Servo(rig, namespace="left")
+    rig.until(lambda: plant.at(1) and rig.node.count_publishers("/left/command") == 2)
+    os.kill(
+        int(re.search(rf"{victim}-\d\]: process started with pid \[(\d+)", process.log)[1]), signal.SIGKILL
+    )
+    rig.wait(process)
+    rig.spin(0.2)
+    assert plant.stopped and process.log.count("process has finished cleanly") == 1, process.log
