@@ -6,6 +6,7 @@ packets at random in both directions, or all of them. dt is 0.1 s, with the defa
 """
 
 import os
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator
@@ -59,6 +60,8 @@ def _drop(names: list[str], percent: int) -> None:
 
 
 def run(quick: bool = False) -> str:
+    if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
+        raise SystemExit("the network benchmark needs root, and the packages iproute2 and nftables")
     seconds = 4 if quick else 30
     with _linked_namespaces() as names, Rig() as rig:
         trace = rig.folder / "trace.csv"

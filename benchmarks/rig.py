@@ -26,10 +26,10 @@ from std_msgs.msg import Float64MultiArray
 from benchmarks import servo
 from lpc_ros.control.transitions import Transitions
 from lpc_ros.nodes.parameter_files import write_sections
+from lpc_ros.nodes.sim_setup import local_only
 
 ROOT = Path(__file__).parents[1]
 PATIENCE = 40.0  # s; only a failure waits this long
-LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1"}
 
 
 def _foreground() -> None:
@@ -80,7 +80,7 @@ class Rig(ExitStack):
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.domain = _free_domain(self)
         self.processes: list[Process] = []
-        os.environ.update(LOCAL)
+        os.environ.update(local_only())
         context = rclpy.Context()
         context.init(args=[], domain_id=self.domain)
         self.callback(context.shutdown)

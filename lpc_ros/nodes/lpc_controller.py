@@ -114,6 +114,8 @@ class LpcController(LifecycleNode):
         data = datasets.load(config, self.get_logger().info, self.get_logger().warning)
         self._loop = (ShadowLoop if config.shadow else ControlLoop)(self, config, settings, data)
         self._saver = saver
+        # Also pays for rclpy's first log line, which takes several periods.
+        self.get_logger().info(f"configured: {settings.method} at {1 / config.dt:.4g} Hz")
         if saver and config.pool_save_period:
             self._save_timer = wall_timer(self, config.pool_save_period, self._save)
 
@@ -179,6 +181,9 @@ class LpcController(LifecycleNode):
 
 
 def main() -> int:
+    # A tick gives up the interpreter lock dozens of times, and by default would wait 5 ms each time for the
+    # thread that fits or saves.
+    sys.setswitchinterval(2e-4)
     return run(LpcController)
 
 

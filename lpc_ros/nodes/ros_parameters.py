@@ -30,12 +30,12 @@ def check_overrides(node: Node, *tables: type) -> None:
 
 
 def plain(parameter: Parameter) -> Any:
-    """The value, with rclpy's typed arrays as lists. `ros2 param set` sends [1, 0.5] as text."""
-    value = parameter.value
+    """The value, with rclpy's typed arrays as lists. `ros2 param` sends [1, 0.5] and null as text."""
+    value = None if parameter.value == "None" else parameter.value
     if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
         with suppress(ValueError):
             return [float(item.replace(".inf", "inf")) for item in value[1:-1].split(",")]
-    return list(value) if parameter.type_.name.endswith("ARRAY") else value
+    return list(parameter.value) if parameter.type_.name.endswith("ARRAY") else value
 
 
 def read(node: Node, table: type[Table]) -> Table:

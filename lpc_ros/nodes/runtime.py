@@ -17,6 +17,7 @@ from rclpy.timer import Timer
 from lpc_ros.nodes.parameter_files import tidy_arguments
 
 SIGNAL_LATENCY = 0.05  # s; Python runs a signal handler only once the executor wakes
+ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 class Finished(Exception):
@@ -36,7 +37,7 @@ def run(create: Callable[[], Node]) -> int:
     """
     # rclpy's own handlers would shut the context down before a last message could be sent.
     signalled: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+    for number in ENDINGS:
         signal.signal(number, lambda received, _: signalled.append(received))
     try:
         with TemporaryDirectory(prefix="lpc_") as folder:
@@ -56,6 +57,8 @@ def run(create: Callable[[], Node]) -> int:
     except Finished:
         pass
     finally:
+        for number in ENDINGS:  # ros2 launch repeats Ctrl-C, and Python drops its handlers as it exits
+            signal.signal(number, signal.SIG_IGN)
         if hasattr(node, "close"):
             node.close()
         executor.shutdown()
