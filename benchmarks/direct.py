@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import simulate
@@ -65,15 +64,14 @@ def _row(plant: Plant, pool: str, noise: float, outcomes: list[Outcome]) -> list
 def run(quick: bool = False) -> str:
     seeds, push_at, steps = (range(2), 310, 550) if quick else (range(20), 4000, 5000)
     rows = []
-    with threadpool_limits(1):
-        for plant in PLANTS.values():
-            for noise in (0.0, 1e-3):
-                outcomes = [endure(plant, seed, noise, push_at, steps) for seed in seeds]
-                rows.append(_row(plant, "informative", noise, outcomes))
-            fifo = {"pool_policy": "fifo", "pool_size": plant.samples}
-            outcomes = [
-                endure(plant, seed, 1e-3, min(push_at, 700), min(steps, 1000), **fifo) for seed in seeds
-            ]
-            rows.append(_row(plant, "first in first out", 1e-3, outcomes))
+    for plant in PLANTS.values():
+        for noise in (0.0, 1e-3):
+            outcomes = [endure(plant, seed, noise, push_at, steps) for seed in seeds]
+            rows.append(_row(plant, "informative", noise, outcomes))
+        outcomes = [
+            endure(plant, seed, 1e-3, min(push_at, 700), min(steps, 1000), pool_policy="fifo")
+            for seed in seeds
+        ]
+        rows.append(_row(plant, "first in first out", 1e-3, outcomes))
     header = ["Plant", "Pool", "Noise", "Held", "Recovered", "Largest settled error"]
     return markdown_table([*header, "Cost ratio, median / worst", "Median steady error in x₁, x₂"], rows)

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from lpc_ros.cli import reproduce_plots as plots
@@ -39,13 +38,12 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--trials is {args.trials}; ask for at least 1")
     args.output.mkdir(parents=True, exist_ok=True)
     seeds = range(args.trials)
-    with threadpool_limits(1):
-        sections = {
-            "The examples": _examples(args.output),
-            "Table 1": _table_one(args.output, seeds),
-            "A singular Hessian, and R_d": _optimiser(args.output, seeds),
-            "Departures": _departures(seeds),
-        }
+    sections = {
+        "The examples": _examples(args.output),
+        "Table 1": _table_one(args.output, seeds),
+        "A singular Hessian, and R_d": _optimiser(args.output, seeds),
+        "Departures": _departures(seeds),
+    }
     text = "\n".join(f"## {title}\n\n{body}\n" for title, body in sections.items())
     (args.output / "results.md").write_text(
         f"# Results over {args.trials} trials\n\n{text}", encoding="utf-8"

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .affine_actor import minimise_in_box
 from .backward import Plan, Problem, solve_backward
 from .basis import Basis
 from .direct_critic import Expansion, Quadratic
@@ -45,7 +46,8 @@ class Features:
     def __init__(self, bases: Bases, design: Design, n: int, m: int) -> None:
         self.critic, self.actor = Basis(bases.critic), Basis(bases.actor)
         self.expansion = Expansion(bases.critic, n, m, design.floor)
-        self._design = design
+        self.ridge: Array = np.diag(design.ridge * (self.critic.degrees > 2))
+        self._design, self._neighbours = design, design.neighbours * int(np.sum(self.critic.degrees <= 2))
         self._version: int | None = None
 
     def update(self, pool: Pool) -> None:
@@ -68,7 +70,10 @@ class Features:
         """
         ends, steps = np.vstack([self.before.x, self.after.x]), np.vstack([path[:, :-1], path[:, 1:]])
         squares = np.sum(ends * ends, axis=0) + np.sum(steps * steps, axis=0)[:, None] - 2 * steps.T.dot(ends)
-        closeness = 1 / (1 + squares / (2 * self._design.width**2))
+        # Where the data is thin the weights widen, or the fit would hang on a handful of samples.
+        enough = min(self._neighbours, len(ends.T) - 1)
+        extent = np.maximum(np.partition(squares, enough)[:, enough, None], 2 * self._design.width**2)
+        closeness = 1 / (1 + squares / extent)
         weights = np.square(closeness * closeness * closeness)  # a power of 6 takes ten times as long
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -103,7 +108,9 @@ class Horizon:
 
     def fit_critic(self, j: int, value: Array) -> tuple[Array, int]:
         """Q^j = U + w·φ. U is known, so only the `value` of each sample's x⁺ is fitted."""
-        self.w, iterations = self.fitter.critic(self.features.phi, value, self.weights[j], self.w)
+        self.w, iterations = self.fitter.critic(
+            self.features.phi, value, self.features.ridge, self.weights[j], self.w
+        )
         return self.w, iterations
 
     def fit_actor(self, j: int, w: Array) -> tuple[Array, Array, int]:
@@ -127,6 +134,16 @@ class Horizon:
             + np.maximum(states.critic(w, self._act)(u), self.floor)
         )
         return self.actor, value, iterations
+
+    def first_input(self, x: Array, box: Array) -> Array:
+        """The input (m,) of the last actor fitted at the state x (n, 1), within box[0] ≤ u ≤ box[1]."""
+        states = self.features.states(x)
+        u = self.actor.dot(states.theta)
+        if len(u) == 1 or np.all((box[0] <= u) & (u <= box[1])):
+            return u[:, 0]
+        # Where one input is cut short, the critic says how the others best make up for it.
+        curvature = (states.critic(self.w, self._act).curvature + self.effort.curvature)[:, :, 0]
+        return minimise_in_box(self.fitter.solver, np.hstack([curvature, -curvature.dot(u)]), box)[0][:, 0]
 
     def _act(self, states: States) -> Array:
         return np.minimum(np.maximum(self.actor.dot(states.theta), self.low), self.high)
@@ -159,15 +176,18 @@ class Direct:
         total = features.phi.shape[1] * (1 + design.width**-2) ** features.critic.degrees.max()
         fitter = Fitter(self.solver, total / self.solver.unit(1.0, total), traces)
         horizon = Horizon(problem, design, features, fitter, self._squared)
-        actors, value, critic_iterations, actor_iterations = solve_backward(
+        _, value, critic_iterations, actor_iterations = solve_backward(
             len(problem.reference) - 1, horizon.terminal_value(), horizon.fit_critic, horizon.fit_actor
         )
 
         def policy(now: Problem) -> Array:
-            scaled = actors[0].dot(features.actor(design.scale(now.x[None])))[:, 0]
-            return now.limits.clip(
-                np.clip(design.centre[n:] + design.spread[n:] * scaled, *design.input_range)
+            box, centre, spread = (
+                now.limits.clip(np.array(design.input_range)),
+                design.centre[n:],
+                design.spread[n:],
             )
+            u = horizon.first_input(design.scale(now.x[None]), ((box - centre) / spread)[:, :, None])
+            return np.clip(centre + spread * u, *box)
 
         cost = float(value[0] * horizon.unit)
         return Plan(policy(problem), policy, cost, critic_iterations, actor_iterations)

@@ -19,6 +19,9 @@ TERMS_MAX = 500  # a fit costs the cube of this
 CHOSEN_TERMS_MAX = 120  # beyond this a richer basis is too slow to be chosen unasked
 SAMPLES_PER_CUBIC_TERM = 5
 GROWTH_MAX = 1.25  # of a state's spread in one tick, for a cubic critic to be chosen
+CLEAN = 0.005  # the largest blur at which a cubic critic is chosen
+WIDTH_MIN = 0.25  # of the sample weights
+RIDGE = 400.0  # times the blur squared
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class Design:
     tracking: Bases
     regulating: Bases  # for a reference at the origin
     width: float  # of the sample weights, in units of z; infinite weighs all samples alike
+    ridge: float  # on the critic's terms above the second degree, against noise
     input_range: tuple[Array, Array]  # the inputs that the data vouches for
+    neighbours: int = 3  # samples that the weights must reach, for each term up to the second degree
     floor: float = 0.0  # of a cost-to-go and its curvature in u: fits can go negative, the truth cannot
 
     def scale(self, rows: Array) -> Array:
@@ -83,19 +88,31 @@ def _listed(name: str, given: Any, n: int, m: int) -> list[Monomial]:
     return list(dict.fromkeys(terms))
 
 
-def _terms(name: str, given: Any, n: int, m: int, at_rest: bool) -> list[list[Monomial]]:
+def _with_divisors(terms: list[Monomial]) -> list[Monomial]:
+    """`terms` and all that divide them, which span the same functions wherever the origin is put."""
+    closed = list(dict.fromkeys(terms))
+    for term in closed:  # grows on the way
+        if len(closed) <= TERMS_MAX:
+            closed += sorted({term[:i] + term[i + 1 :] for i in range(len(term))} - set(closed))
+    return closed
+
+
+def _terms(name: str, given: Any, n: int, m: int, centred: bool, at_rest: bool) -> list[list[Monomial]]:
     """A basis for regulating and one for tracking, from a degree or a list. The actor's has m = 0."""
     lowest = 2 if m else 1  # a cost-to-go is flat at its minimum, and a policy zero
     if isinstance(given, int):
-        tracking = _polynomial(name, n, m, given)
+        asked = tracking = _polynomial(name, n, m, given)
         regulating = [term for term in tracking if len(term) >= lowest or not at_rest]
     else:
-        regulating = _listed(name, given, n, m)
-        tracking = list(dict.fromkeys(regulating + _polynomial(name, n, m, lowest - 1)))
+        asked = _listed(name, given, n, m)
+        tracking = _with_divisors(asked + _polynomial(name, n, m, lowest - 1))
+        regulating = tracking if centred else asked
     if len(tracking) > TERMS_MAX:
-        raise SettingError(f"{name} has {len(tracking)} terms, over the limit of {TERMS_MAX}: use fewer")
+        raise SettingError(
+            f"{name} has {len(tracking)} terms or more, over the limit of {TERMS_MAX}: use fewer"
+        )
     for i in range(n, n + m):
-        if not any(i in term for term in regulating):
+        if not any(i in term for term in asked):
             raise SettingError(f"{name} has no term in u{i - n + 1}, so the actor cannot learn its effect")
     return [regulating, tracking]
 
@@ -155,7 +172,7 @@ class Survey:
     """What regressions of x⁺ on z say about the plant."""
 
     degree: int  # of the critic that suits it
-    linear: bool  # to within rounding
+    blur: float  # what a polynomial leaves unexplained, over what it gains on a linear fit
     at_rest: bool  # z = 0 is an equilibrium, as the paper assumes
     reach: Array  # (m,): how many times its recorded range each input may span
 
@@ -165,17 +182,18 @@ def _survey(z: Array, z_next: Array) -> Survey:
     slopes, error = _regress(linear, z, z_next)
     richest = _affordable(z, n, 3, 2) or _affordable(z, n, 2, 2) or linear
     coefficients, least_error = _regress(richest, z, z_next)
+    bend = math.sqrt(np.maximum(error**2 - least_error**2, 0).sum())
+    blur = float(np.linalg.norm(least_error) + 1e-9) / (bend + 1e-15)
 
-    # A cubic critic needs a nonlinear plant and samples to spare. It also extrapolates badly, and it is
-    # evaluated at x⁺, so the plant must not fling its states beyond the data in one tick.
+    # A cubic critic needs clean data from a nonlinear plant, and samples to spare. It extrapolates badly and
+    # is evaluated at x⁺, so the plant must not fling its states beyond the data in one tick.
     cubic = _affordable(z, n, 3, SAMPLES_PER_CUBIC_TERM)
-    curved = np.any(error > 2 * least_error + 1e-9)
     growth = np.std(slopes[1 : 1 + n].T @ z[:n], axis=1).max()
-    degree = 3 if cubic and curved and growth < GROWTH_MAX and not _hidden_inputs(cubic, z, n) else 2
+    degree = 3 if cubic and blur < CLEAN and growth < GROWTH_MAX and not _hidden_inputs(cubic, z, n) else 2
     at_rest = bool(np.all(np.abs(coefficients[0]) <= 2 * least_error + 1e-9))
     # The further an input's effect stands above what a linear plant leaves unexplained, the further it holds.
     reach = np.linalg.norm(slopes[1 + n :], axis=1) / (np.linalg.norm(error) + 1e-12)
-    return Survey(degree, bool(error.max() < 1e-9), at_rest, np.maximum(reach, 1.0))
+    return Survey(degree, blur, at_rest, np.maximum(reach, 1.0))
 
 
 def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Design:
@@ -183,24 +201,22 @@ def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Desi
     (samples, n), m = x.shape, u.shape[1]
     signals = np.hstack([x, u])
     low, high, spread = signals.min(axis=0), signals.max(axis=0), signals.std(axis=0)
-    covers_origin = bool(np.all((low <= 0) & (high >= 0)))
-    # A listed monomial means a product of the signals as they are, so those cannot be centred.
-    listed = isinstance(settings.critic_basis, tuple) or isinstance(settings.actor_basis, tuple)
-    centre = np.zeros(n + m) if covers_origin or listed else signals.mean(axis=0)
+    centred = bool(np.any((low > 0) | (high < 0)))  # the data lies to one side of the origin
+    centre = signals.mean(axis=0) if centred else np.zeros(n + m)
     z, z_next = ((signals - centre) / spread).T, ((x_next - centre[:n]) / spread[:n]).T
 
     survey = _survey(z, z_next)
-    at_rest = survey.at_rest and covers_origin
-    critics = _terms("critic_basis", settings.critic_basis or survey.degree, n, m, at_rest)
-    if survey.linear and set(monomials(range(n + m), 2)) <= set(critics[0]):
-        # Higher terms then have weights of exactly 0, and an unstable plant would blow up their rounding.
-        critics = [[term for term in terms if len(term) <= 2] for terms in critics]
+    at_rest = survey.at_rest and not centred
+    critics = _terms("critic_basis", settings.critic_basis or survey.degree, n, m, centred, at_rest)
     actor_degree = max(1, max(map(len, critics[0])) - 1)
-    actors = _terms("actor_basis", settings.actor_basis or actor_degree, n, 0, at_rest)
+    actors = _terms("actor_basis", settings.actor_basis or actor_degree, n, 0, centred, at_rest)
     regulating, tracking = map(Bases, critics, actors)
 
-    # The weights must leave a few samples for each term: the scarcer they are, the wider.
+    # The weights must leave a few samples for each term: the scarcer they are, the wider. Narrow
+    # weights also amplify noise, and gain nothing on a linear plant, whose blur is huge.
     scarcity = min(len(regulating.critic) / samples, 0.99)
     width = math.sqrt(2.5 * n * scarcity ** (3 / (n + m)) / (1 - scarcity))
+    width = math.sqrt(max(width, WIDTH_MIN) ** 2 + survey.blur)
     middle, reach = (low + high)[n:] / 2, (high - low)[n:] / 2 * survey.reach
-    return Design(centre, spread, tracking, regulating, width, (middle - reach, middle + reach))
+    ridge = RIDGE * survey.blur**2
+    return Design(centre, spread, tracking, regulating, width, ridge, (middle - reach, middle + reach))

@@ -34,10 +34,14 @@ class Fitter:
     mass: float  # a loss is this many times the mean over the samples
     traces: list[Array] | None = None  # receives the iterates of every fit
 
-    def critic(self, phi: Array, target: Array, weights: Array, start: Array) -> tuple[Array, int]:
-        """Equation (22): minimise (w·φ - target)²."""
+    def critic(
+        self, phi: Array, target: Array, ridge: Array, weights: Array, start: Array
+    ) -> tuple[Array, int]:
+        """Equation (22): minimise (w·φ - target)², plus wᵀ ridge w over the effective number of samples."""
         weighted = phi * weights
-        return self._quadratic(weighted.dot(phi.T), weighted.dot(target), start)
+        return self._quadratic(
+            weighted.dot(phi.T) + ridge * weights.dot(weights), weighted.dot(target), start
+        )
 
     def actor(self, theta: Array, q: Quadratic, weights: Array, start: Array) -> tuple[Array, int]:
         """Equation (26) without the square: minimise Q(x, Wθ), over the rows of W end to end."""

@@ -12,6 +12,7 @@ import numpy as np
 from lpc_ros.control.basis import Basis
 from lpc_ros.control.controller import Controller
 from lpc_ros.control.direct import Direct
+from lpc_ros.control.direct_design import WIDTH_MIN
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.solver import OCP
 from lpc_ros.control.transitions import Transitions
@@ -78,13 +79,9 @@ def _configured(plant: Plant, seed: int, **changes: Any) -> Policy:
     return direct_controller(plant, seed, **changes).step
 
 
-def _paper_pool(plant: Plant, seed: int) -> Policy:
-    return _configured(plant, seed, pool_policy="fifo", pool_size=plant.samples)
-
-
-def _redesigned(plant: Plant, seed: int, **changes: Any) -> Policy:
-    """`direct` on a frozen pool, with these fields of its design changed."""
-    controller = direct_controller(plant, seed)
+def _redesigned(plant: Plant, seed: int, noise: float = 0.0, degree: int = 0, **changes: Any) -> Policy:
+    """`direct` on a frozen pool with this noise, and with these fields of its design changed."""
+    controller = direct_controller(plant, seed, noise, **({"critic_basis": degree} if degree else {}))
     design = replace(Direct(controller.settings, controller.pool).design, **changes)
     method = Direct(controller.settings, controller.pool, design)
     return lambda x, reference: method.solve(pose(controller, x, reference)).command
@@ -110,19 +107,23 @@ def _augmented(plant: Plant, seed: int) -> Policy:
 ANY_INPUT = (np.array([-1e100]), np.array([1e100]))
 VARIANTS: list[tuple[Plant, str, Variant]] = [
     (LINEAR, "`direct`, online", _configured),
-    (LINEAR, "`direct`, online, first in first out", _paper_pool),
+    (LINEAR, "`direct`, online, first in first out", partial(_configured, pool_policy="fifo")),
     (LINEAR, "as printed, online", Printed),
     (LINEAR, "as printed", partial(Printed, online=False)),
     (LINEAR, "as printed, states ÷ 1000", partial(Printed, online=False, units=1e-3)),
     (NONLINEAR, "`direct`", _redesigned),
     (NONLINEAR, "samples unweighted", partial(_redesigned, width=np.inf)),
+    (NONLINEAR, "no ridge", partial(_redesigned, ridge=0.0)),
     (NONLINEAR, "no floor", partial(_redesigned, floor=-np.inf)),
     (NONLINEAR, "inputs beyond the data", partial(_redesigned, input_range=ANY_INPUT)),
     (NONLINEAR, "actor loss Q²", partial(_configured, learn_online=False, actor_loss="q_squared")),
     (NONLINEAR, "as printed", partial(Printed, online=False)),
     (VDP, "`direct`", _redesigned),
     (VDP, "samples unweighted", partial(_redesigned, width=np.inf)),
-    (VDP, "unweighted, reference in the state", _augmented),
+    (VDP, "unweighted, reference in the state, solved once", _augmented),
+    (VDP, "noisy data: `direct`", partial(_redesigned, noise=0.01)),
+    (VDP, "noisy data: weights not widened", partial(_redesigned, noise=0.01, neighbours=0, width=WIDTH_MIN)),
+    (VDP, "noisy data: cubic critic, no ridge", partial(_redesigned, noise=0.01, degree=3, ridge=0.0)),
 ]
 TICKS = 60  # past the transient, which is nearly all of the cost
 

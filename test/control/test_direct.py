@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
+from scipy.optimize import lsq_linear, minimize_scalar
 
 from lpc_ros import Controller, Settings, Transitions
 from lpc_ros.control.solver import Solver
@@ -99,10 +99,33 @@ def test_an_origin_that_is_no_equilibrium_is_noticed():
     np.testing.assert_allclose(controller.step([0, 0]), expected, atol=1e-5)
 
 
-def test_the_papers_bases_can_track_a_setpoint_too():
-    controller = Controller(Settings(1, 1, method="direct", **PAPER_BASES), linear_data())
-    expected = batch_optimum(A, B, 0.0, np.ones(2), np.tile([1.0, 0.2], (11, 1)))
-    np.testing.assert_allclose(controller.step([1, 1], [1.0, 0.2]), expected, atol=1e-5)
+@pytest.mark.parametrize("centre", [0.0, 1000.0])
+def test_the_papers_bases_track_a_setpoint_at_any_operating_point(centre):
+    drift = (np.eye(2) - A) @ np.full(2, centre)
+    data = linear_data(drift=drift, centre=centre)
+    controller = Controller(Settings(1, 1, method="direct", **PAPER_BASES), data)
+    x, setpoint = centre + np.ones(2), centre + np.array([1.0, 0.2])
+    expected = batch_optimum(A, B, drift, x, np.tile(setpoint, (11, 1)))
+    np.testing.assert_allclose(controller.step(x, setpoint), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("basis", [None, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_on_plentiful_data_barely_moves_the_command(basis, seed):
+    a, b = np.array([[1.3]]), np.array([[0.5]])
+    data, noise = linear_data(a, b, 400, seed), np.random.default_rng(seed).normal(0, 0.01, (2, 400, 1))
+    noisy = Transitions(data.x + noise[0], data.u, data.x_next + noise[1])
+    controller = Controller(Settings(1, 1, method="direct", critic_basis=basis), noisy)
+    expected = batch_optimum(a, b, 0.0, np.array([-0.5]), np.full((11, 1), 0.5))
+    np.testing.assert_allclose(controller.step([-0.5], [0.5]), expected, atol=0.05)
+
+
+def test_free_inputs_make_up_for_one_at_its_limit():
+    a, b, x = 0.9 * np.eye(2), np.array([[3.0, 2.0], [2.0, 2.5]]), np.array([3.0, 2.5])
+    settings = Settings(1, 1, horizon=1, method="direct", input_min=[-0.1, -2], input_max=[0.1, 2])
+    best = lsq_linear(np.vstack([b, np.eye(2)]), np.append(-a @ x, [0, 0]), ([-0.1, -2], [0.1, 2]), "bvls")
+    assert best.active_mask.tolist() == [-1, 0]
+    np.testing.assert_allclose(Controller(settings, linear_data(a, b)).step(x), best.x, atol=1e-5)
 
 
 def test_a_critic_beyond_quadratic_in_the_input_is_minimised():
@@ -166,6 +189,7 @@ def test_input_limits_hold_and_the_unstable_plant_still_settles(limit):
         ({"actor_basis": ["x1", "u1"]}, "actor_basis: 'u1' is not a product of x1, x2,"),
         ({"critic_basis": [[2, 0]]}, "expected 3 exponents"),
         ({"critic_basis": ["x1^2", "x2^2"]}, "no term in u1"),
+        ({"critic_basis": ["x1^99*x2^99*u1"]}, "over the limit of 500"),
         ({"critic_basis": 20}, "over the limit of 500"),
         ({"critic_basis": 10**6}, "over 500 terms"),
     ],

@@ -27,7 +27,7 @@ def test_online_learning_holds_a_noisy_plant_and_recovers_from_a_push(plant):
 
 @pytest.mark.parametrize("noise", [0.0, 1e-3])
 def test_the_papers_first_in_first_out_pool_loses_the_linear_plant(noise):
-    outcome = endure(LINEAR, seed=0, noise=noise, push_at=210, steps=420, pool_policy="fifo", pool_size=30)
+    outcome = endure(LINEAR, seed=0, noise=noise, push_at=210, steps=420, pool_policy="fifo")
     assert outcome.largest_error > 1
 
 
@@ -52,6 +52,13 @@ def test_uniform_samples_and_weights_are_enough_for_van_der_pol():
 def test_uniform_samples_and_weights_are_enough_for_the_nonlinear_example():
     run = simulate(NONLINEAR, unconfigured(NONLINEAR, Region((2, 2), (2,)), 200).step)
     assert cost(NONLINEAR, run) <= 1.05 * 45.73
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_data_and_a_noisy_sensor_do_not_lose_van_der_pol(seed):
+    run = simulate(VDP, direct_controller(VDP, seed, noise=0.01).step, 120, noise=0.01, seed=seed)
+    assert cost(VDP, run) < 1.15 * 458.97
+    assert run.steady_error(last=50).max() < 0.1
 
 
 def test_an_unstable_nonlinear_plant_is_held():

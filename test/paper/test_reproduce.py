@@ -1,10 +1,14 @@
 import contextlib
 import io
+from dataclasses import astuple
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 
 from lpc_ros.cli.main import main
+from lpc_ros.sim.paper_solvers import SOLVERS, trial
+from lpc_ros.sim.plants import PLANTS
 
 FIGURES = ["convergence_linear", "convergence_nonlinear", "linear", "nonlinear", "optimiser", "vdp"]
 
@@ -42,9 +46,13 @@ def test_the_yardstick_costs_what_ipopt_finds(folder, plant, cost):
 
 
 @pytest.mark.parametrize("plant", ["linear", "nonlinear"])
-def test_ocp_reaches_the_result_of_gradient_descent_in_a_hundredth_of_the_iterations(folder, plant):
-    assert int(cells(folder, plant, "here")[0].replace(",", "")) >= 100
-    assert float(cells(folder, plant, "gradient descent")[2].rstrip("%")) < 2
+def test_ocp_reaches_the_result_of_gradient_descent_in_a_hundredth_of_the_iterations(plant):
+    ocp, descent = (
+        np.array([astuple(trial(PLANTS[plant], SOLVERS[name], seed)) for seed in range(20)])
+        for name in ("OCP", "gradient descent")
+    )
+    assert descent[:, :2].sum() >= 100 * ocp[:, :2].sum()
+    np.testing.assert_allclose(descent[:, -1], ocp[:, -1], rtol=0.02)
 
 
 def test_ocp_settles_on_a_singular_hessian_and_newton_does_not(folder):
