@@ -30,7 +30,9 @@
     input_min: [-0.3, -1.0]  # m/s, rad/s
     input_max: [0.3, 1.0]
     input_step_max: [0.1, 0.4]
-    trip_min: [-0.6, -2.0]
+    state_min: [-0.4, -1.5]  # planned for
+    state_max: [0.4, 1.5]
+    trip_min: [-0.6, -2.0]  # stop control
     trip_max: [0.6, 2.0]
 
     # Give one of these two, or the controller refuses to activate.

@@ -27,6 +27,7 @@ from lpc_ros.data.signals import Signal, SignalError
 
 Table = TypeVar("Table")
 TYPO_SIMILARITY = 0.8  # less alike than this, a name may be another node's, from a shared /** section
+EXPLORE_TICKS = 3000
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ class NodeSettings:
     command: tuple[str, ...] = option(("command:data",), TEXTS, "Signals that receive the inputs, in order.")
     command_type: str = option("std_msgs/msg/Float64MultiArray", TEXT, "Message type of the command topics.")
     setpoint: Any = option(
-        None, NUMBERS, "The reference until one arrives. Unset: the origin, but see hardware.", live=True
+        None,
+        NUMBERS,
+        "The reference until one arrives. Unset: the origin, or with hardware the state at activation.",
+        live=True,
     )
     reference_timeout: float | None = option(
         None,
@@ -53,11 +57,13 @@ class NodeSettings:
     hardware: bool = option(
         False,
         BOOLEAN,
-        "Configure at start, demand input limits, and with no setpoint hold the state found at activation.",
+        "Configure at start, demand input limits, and at each activation forget earlier references.",
     )
     dataset: tuple[str, ...] = option((), TEXTS, "Bags, CSV files or .npz files to learn from.")
     dataset_state: Any = option(None, TEXTS, "The state's signals or columns in the dataset. Unset: state.")
-    dataset_command: Any = option(None, TEXTS, "The same for the inputs. Unset: command.")
+    dataset_command: Any = option(
+        None, TEXTS, "The inputs' signals or columns in the dataset. Unset: command."
+    )
     dataset_time: str | None = option(None, TEXT, "The time column of a CSV dataset. Unset: guessed.")
     explore_amplitude: Any = option(
         None,
@@ -65,7 +71,9 @@ class NodeSettings:
         "Without usable data, move each input by up to this much to gather some. Unset: never explore.",
         positive=True,
     )
-    explore_duration: float = option(60.0, NUMBER, "Seconds after which exploring gives up.", positive=True)
+    explore_duration: float | None = option(
+        None, NUMBER, f"Seconds after which exploring gives up. Unset: {EXPLORE_TICKS} dt.", positive=True
+    )
     shadow: bool = option(False, BOOLEAN, "Publish no commands; learn from those of another publisher.")
     pool_file: str | None = option(None, TEXT, "The .npz file in which the pool is saved. Unset: none.")
     pool_save_period: float = option(60.0, NUMBER, "Seconds between saves; 0 for none.", minimum=0)
@@ -82,8 +90,10 @@ class NodeSettings:
         None, NUMBER, "Seconds without a usable state before the safe command. Unset: 3 dt.", positive=True
     )
     trip_min: Any = option(None, BOUNDS, "A state below this stops control until reactivation.", live=True)
-    trip_max: Any = option(None, BOUNDS, "A state above this does the same.", live=True)
-    max_failures: int = option(3, INTEGER, "Failed solves in a row that do the same.", minimum=1)
+    trip_max: Any = option(None, BOUNDS, "A state above this stops control until reactivation.", live=True)
+    max_failures: int = option(
+        3, INTEGER, "Failed solves in a row that stop control until reactivation.", minimum=1
+    )
 
     def __post_init__(self) -> None:
         validate(self)
@@ -104,6 +114,10 @@ class NodeSettings:
     @property
     def timeout(self) -> float:
         return self.state_timeout or 3 * self.dt
+
+    @property
+    def explore_limit(self) -> float:
+        return self.explore_duration or EXPLORE_TICKS * self.dt
 
     def signals(self, name: str) -> list[Signal]:
         """The parameter `state`, `reference` or `command`, parsed."""

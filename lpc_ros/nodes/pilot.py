@@ -64,9 +64,9 @@ class Pilot:
             amplitude = per_signal(self._node, "explore_amplitude", len(standing), 0.0)
             self.explorer = Explorer(self.settings, amplitude, standing)
         self._explored += 1
-        if self._fitting is None and self._explored * self._node.dt > self._node.explore_duration:
+        if self._fitting is None and self._explored * self._node.dt > self._node.explore_limit:
             lacking = self._shortcoming or self.explorer.status
-            raise DataError(f"exploring gave up after {self._node.explore_duration:g} s: {lacking}")
+            raise DataError(f"exploring gave up after {self._node.explore_limit:g} s: {lacking}")
         if self._fitting is None and self.explorer.enough and self._explored % JUDGE_PERIOD == 0:
             # A fit takes many periods, during which the plant must not be left alone.
             self._fitting = self._worker.submit(
