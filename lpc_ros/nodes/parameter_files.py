@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import codecs
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,7 @@ def read_sections(path: Path | str) -> Sections:
     # Bytes that are not UTF-8 do no harm in a comment.
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)  # from web pages
     sections: Sections = {}
     try:
         tree = yaml.compose(text, yaml.SafeLoader)
@@ -42,6 +44,7 @@ def read_sections(path: Path | str) -> Sections:
             sections.setdefault(name, {})[".".join(keys[split + 1 :])] = _value(node)
     except yaml.MarkedYAMLError as error:
         hint = "; in a [list], put each signal in quotes" if "flow sequence" in str(error.context) else ""
+        hint = "; indent with spaces, not tabs" if r"'\t'" in str(error.problem) else hint
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise SettingError(f"{path}, line {line}: {error.problem}{hint}") from None
     except (yaml.YAMLError, RecursionError):
