@@ -15,6 +15,7 @@ import numpy as np
 from lpc_ros.cli.inspect_config import write_config
 from lpc_ros.cli.inspect_text import format_report
 from lpc_ros.data.assessment import Assessment, assess
+from lpc_ros.data.bags import is_bag
 from lpc_ros.data.dataset import Dataset, explained, open_file, read_dataset
 from lpc_ros.data.pool_file import PoolFile
 
@@ -86,7 +87,7 @@ def _check_output(output: Path, inputs: list[str]) -> None:
     if output.is_dir() or not output.parent.is_dir():
         raise ValueError(f"cannot write {output}: expected the name of a file in a folder that exists")
     for path in (Path(name).expanduser().resolve() for name in inputs):
-        if output.exists() and output.resolve() in (path, path / "metadata.yaml"):
+        if output.exists() and (output.resolve() == path or is_bag(output)):
             raise ValueError(f"{output} is part of the data; write to another file")
 
 

@@ -77,7 +77,10 @@ def _wiring(args: argparse.Namespace, files: list[dict[str, Any]], dt: float) ->
     return [
         ("The data to start from.", {"dt": float(dt), **data}),
         (comment, live),
-        ("A Float64MultiArray with one value for each state.", {"reference": ["reference:data"]}),
+        (
+            "A Float64MultiArray with one value for each state. It holds unless reference_timeout is set.",
+            {"reference": ["reference:data"]},
+        ),
     ]
 
 
@@ -89,12 +92,11 @@ def _tuning(data: Transitions, assessment: Assessment) -> list[Section]:
     low, high = data.u.min(axis=0), data.u.max(axis=0)
     drives_base = all(":" in name and ("linear." in name or "angular." in name) for name in data.input_names)
 
-    start: Section = ("Until a reference arrives, hold the state found at activation.", {"hardware": True})
+    wait = {"hardware": True, "autostart": False}
+    start: Section = ("Wait to be activated, then hold the state found until a reference arrives.", wait)
     if drives_base and all(".twist." in name for name in data.state_names):
-        start = (
-            "Until a reference arrives, stand still.",
-            {"hardware": True, "setpoint": [0.0] * len(x_range)},
-        )
+        still = {"setpoint": [0.0] * len(x_range)}
+        start = ("Wait to be activated, then stand still until a reference arrives.", wait | still)
     if held := _positions_commanded(data):
         stop: Section = (
             "The inputs are positions: when control stops, hold these states.",

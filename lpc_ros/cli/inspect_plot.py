@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lpc_ros.cli.inspect_text import printable
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment import Assessment
@@ -40,8 +40,8 @@ def plot(path: Path, dataset: Dataset, assessment: Assessment) -> None:
         spread.hist(data.u[:, i], bins=30, color=_INPUT)
         spread.set(xlabel="value of the input", ylabel="transitions")
     for course, name in zip(axes[:, 0], data.state_names + data.input_names, strict=True):
-        # A dollar sign would start a formula.
-        course.set_title(textwrap.shorten(name, 100).replace("$", r"\$"), loc="left", fontsize="medium")
+        title = printable(name)[:100].replace("$", r"\$")  # a dollar sign would start a formula
+        course.set_title(title, loc="left", fontsize="medium")
         course.set_xlim(0, len(data) * dt)
     axes[-1, 0].set_xlabel(f"time without the dropped stretches ({'s' if dataset.dt else 'ticks'})")
     axes[0, 0].legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncol=2, frameon=False, borderpad=0)

@@ -26,8 +26,12 @@ def format_report(report: dict[str, Any]) -> str:
         lines += _assessment(report)
     elif "error" not in report:
         lines.append("To judge the data, add: --state SIGNAL ... --command SIGNAL ... --dt SECONDS")
-    # Names come from the file, and must not be able to steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(map(printable, lines))
+
+
+def printable(text: str) -> str:
+    """Names come from the file, and must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def _listing(file: dict[str, Any], with_signals: bool) -> Iterator[str]:

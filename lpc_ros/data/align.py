@@ -23,6 +23,7 @@ Faults = NDArray[np.int_]  # indices into REASONS
 
 _RATE_TOLERANCE = 0.05  # of a sampling period: how far `dt` may be from a whole number of them
 _LATENCY = 0.25  # of dt: a command this close to a state sample is the answer to it
+_LOOK_AHEAD = 20.5  # ticks of commands that set the phase of a run; the half keeps clear of their beat
 _LONGEST_BRIDGE = 0.75  # of dt: the widest hole in a state that is interpolated across
 
 
@@ -61,7 +62,8 @@ def align(
     if resume is not None:
         start = clock.times[np.searchsorted(clock.received, resume[0], "right") - 1] + resume[1]
     lead = times[slowest]
-    grid, linked = _grid(lead[: max(len(lead) - unsettled, 1)], periods[slowest], dt, changes, start)
+    settled = lead[: max(len(lead) - unsettled, 1)]
+    grid, linked = _grid(settled, periods[slowest], dt, changes, start, more_to_come=unsettled > 0)
 
     faults = np.where(linked, 0, _GAP)
     jumps = np.searchsorted(grid, clock.jumps + 1e-6 * dt) - 1
@@ -129,7 +131,9 @@ def _changes(command: Series, times: Array) -> Array:
     return times[np.append(True, command.values[1:] != command.values[:-1])]
 
 
-def _grid(times: Array, period: float, dt: float, changes: Array, start: float | None) -> tuple[Array, Mask]:
+def _grid(
+    times: Array, period: float, dt: float, changes: Array, start: float | None, more_to_come: bool
+) -> tuple[Array, Mask]:
     """The instants that transitions join, and which neighbours are one `dt` apart."""
     locked = abs(dt / period - round(dt / period)) <= _RATE_TOLERANCE
     snap = min(period / 2, 0.3 * dt) if locked else 1e-4 * dt
@@ -137,11 +141,18 @@ def _grid(times: Array, period: float, dt: float, changes: Array, start: float |
     run_ends = np.append(times[:-1][np.diff(times) > 1.5 * dt], times[-1])
     samples = times.tolist()
 
-    def run_start(first: float) -> float:
-        """The first sample in step with the commands: with their beat if they keep one, else the first."""
-        ahead = changes[np.searchsorted(changes, first - period / 2) :][:20]
-        ahead = ahead[ahead < run_ends[np.searchsorted(run_ends, first)]]
-        if dt < 1.5 * period or not len(ahead):
+    def run_start(first: float) -> float | None:
+        """The first sample in step with the commands: with their beat if they keep one, else the first.
+
+        None while a stream has yet to bring the commands that decide it: it must choose as a file would.
+        """
+        if dt < 1.5 * period:
+            return first
+        horizon, end = max(first, changes[0]) + _LOOK_AHEAD * dt, run_ends[np.searchsorted(run_ends, first)]
+        if more_to_come and end == samples[-1] < horizon:
+            return None
+        ahead = changes[slice(*np.searchsorted(changes, [first - period / 2, min(horizon, end)]))]
+        if not len(ahead):
             return first
         phases = np.exp(2j * np.pi * (ahead - first) / dt)
         # Rounding down keeps a command with the sample that it answered; a beat is allowed some jitter.
@@ -149,7 +160,9 @@ def _grid(times: Array, period: float, dt: float, changes: Array, start: float |
         offset = (np.angle(beat) / (2 * np.pi) * dt + slack) % dt
         return samples[bisect_left(samples, first + offset + 1e-9 * dt) - 1]
 
-    grid, linked = [run_start(samples[0]) if start is None else start], []
+    if start is None and (start := run_start(samples[0])) is None:
+        return times[:1], np.empty(0, bool)
+    grid, linked = [start], []
     while (target := grid[-1] + dt) <= samples[-1] + snap:
         after = min(bisect_left(samples, target), len(samples) - 1)
         early, late = samples[max(after - 1, 0)], samples[after]
@@ -157,9 +170,11 @@ def _grid(times: Array, period: float, dt: float, changes: Array, start: float |
         if abs(nearest - target) <= snap or late - early <= bridge:
             grid.append(nearest if abs(nearest - target) <= snap else target)
             linked.append(True)
-        else:
-            grid.append(run_start(samples[bisect_left(samples, target - dt / 2)]))
+        elif (start := run_start(samples[bisect_left(samples, target - dt / 2)])) is not None:
+            grid.append(start)
             linked.append(False)
+        else:
+            break
     return np.array(grid), np.array(linked, bool)
 
 

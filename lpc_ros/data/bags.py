@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 import yaml
-from tqdm import tqdm
 
 from lpc_ros.control.transitions import DataError
-from lpc_ros.data.contents import MAX_SAMPLES, Source, suggest
+from lpc_ros.data.contents import MAX_SAMPLES, Source, progress_bar, suggest
 from lpc_ros.data.messages import decoder
 from lpc_ros.data.series import Recorder, Series, typical_period
-from lpc_ros.data.signals import Signal, list_signals, stamp_of
+from lpc_ros.data.signals import list_signals, stamp_of
 from lpc_ros.data.storage import Channel, DamagedError, Wanted, magic, read_storage
 
 _STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
@@ -62,7 +61,6 @@ class Bag:
     def series(self, state: Sequence[str], command: Sequence[str]) -> tuple[list[Series], list[Series]]:
         """The chosen signals. No other topic is deserialised."""
         recorder = Recorder(state, command)
-        self._check_size(sum(self._promised.get(Signal.parse(s).topic, 0) for s in (*state, *command)))
         spellings: dict[str, list[str]] = {}  # for each topic of the bag, what the signals call it
 
         def wanted(channel: Channel) -> bool:
@@ -75,7 +73,7 @@ class Bag:
         counts: Counter[str] = Counter()
         corrupt: Counter[str] = Counter()
         examples: dict[str, Any] = {}
-        for index, (channel, received, payload) in enumerate(self._messages(wanted)):
+        for index, (channel, received, payload) in enumerate(self._messages(wanted), 1):
             counts[channel.topic] += 1
             if (message := decoder(channel)(payload)) is None:
                 corrupt[channel.topic] += 1
@@ -83,8 +81,10 @@ class Bag:
             for spelling in spellings[channel.topic]:
                 examples[spelling] = message
                 recorder.add(spelling, message, received)
-            if not index % 1000:
-                self._check_size(recorder.samples)
+            if index == 100 or not index % 10_000:
+                # The first messages show how wide the signals are, and metadata.yaml how many will follow.
+                promised = sum(self._promised.get(topic, 0) for topic in counts)
+                self._check_size(recorder.samples * max(promised / index, 1))
 
         self._check_counts(counts)
         self.warnings += [f"{n} messages on {name} do not fit their type." for name, n in corrupt.items()]
@@ -137,8 +137,7 @@ class Bag:
 
     def _messages(self, wanted: Wanted) -> Iterator[tuple[Channel, float, bytes]]:
         sizes = [path.stat().st_size for path in self._files]
-        hidden = None if self._progress else True  # None: shown on a terminal only
-        with tqdm(total=sum(sizes), unit="B", unit_scale=True, delay=1, leave=False, disable=hidden) as bar:
+        with progress_bar(sum(sizes), "B", self._progress) as bar:
             for index, path in enumerate(self._files):
                 count = 0
                 try:
@@ -157,7 +156,7 @@ class Bag:
             if count < (promised := self._promised.get(topic, 0)):
                 self.warnings.append(f"{topic} has {count} messages where metadata.yaml counts {promised}.")
 
-    def _check_size(self, samples: int) -> None:
+    def _check_size(self, samples: float) -> None:
         if samples > MAX_SAMPLES:
             raise DataError(
                 f"the chosen signals have more samples than the limit of {MAX_SAMPLES:,}; "

@@ -72,7 +72,7 @@ class Clock:
         if self._speed > 1.5 and np.count_nonzero(strides == 1) > 0.95 * len(strides):
             # A simulator in lock step stands still until its command comes, however long that takes.
             guesses = [self.times[answered]]
-        elif abs(self._speed - 1) > 0.1:
+        elif abs(self._speed - 1) > 0.1 or np.isin(series.received, self.received).mean() > 0.8:
             guesses = [by_order]
         else:
             guesses = [_map(series.received, self._punctual_arrivals(), self.times), by_order]

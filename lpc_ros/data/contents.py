@@ -1,10 +1,12 @@
-"""What bags, tables and pool files have in common: how they list themselves, and how large they may be."""
+"""What bags, tables and pool files have in common: their listing, limits on size and progress bar."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+
+from tqdm import tqdm
 
 MAX_SAMPLES = 50_000_000  # numbers in the chosen signals of one file: 14 signals at 100 Hz for ten hours
 MAX_TABLE_BYTES = 200_000_000  # a table takes up to 15 times its size in memory
@@ -20,6 +22,13 @@ class Source:
     rate: float | None  # Hz
     signals: tuple[str, ...]
     note: str = ""
+
+
+def progress_bar(total: int, unit: str, wanted: bool) -> tqdm:
+    """Appears after a second, and only on a terminal."""
+    return tqdm(
+        total=total, unit=unit, unit_scale=True, delay=1, leave=False, disable=None if wanted else True
+    )
 
 
 def suggest(wanted: str, present: Iterable[str]) -> str:

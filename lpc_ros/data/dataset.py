@@ -112,7 +112,7 @@ def join(parts: Sequence[Transitions]) -> Transitions:
 
 def _order(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """Where the `wanted` signals are among `names`; by position unless these are the same, or joints."""
-    ours, theirs = ([name.lstrip("/") for name in each] for each in (names, wanted))
+    ours, theirs = (["/" + name.lstrip("/") for name in each] for each in (names, wanted))
     if sorted(ours) == sorted(theirs):
         return [ours.index(name) for name in theirs]
     for one, other in zip(ours, theirs, strict=False):
@@ -135,7 +135,7 @@ def open_file(
         raise DataError(f"the dataset {file} is a pipe or a device; save it as a file first")
     if is_bag(file):
         return Bag(file, progress)
-    return read_pool(file) if is_pool(file) else Table(file, time, dt)
+    return read_pool(file) if is_pool(file) else Table(file, time, dt, progress)
 
 
 @contextmanager

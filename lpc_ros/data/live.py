@@ -31,11 +31,9 @@ class LiveAligner(Recorder):
 
         The newest few are held back unless `final`. Raises DataError if the state is slower than `dt`.
         """
-        if self.missing():
+        states, commands = ([], []) if self.missing() else self.series()
+        if min((len(np.unique(series.received)) for series in states), default=0) < _FEWEST:
             self.forget(np.inf, 10 * _CONTEXT)
-            return None
-        states, commands = self.series()
-        if min(len(np.unique(series.received)) for series in states) < _FEWEST:
             return None
         try:
             alignment = align(states, commands, self.dt, self._end, 0 if final else _UNSETTLED)

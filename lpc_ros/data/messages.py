@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from rosbags.serde import SerdeError
@@ -14,6 +17,7 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_
 from lpc_ros.control.transitions import DataError
 from lpc_ros.data.storage import ZSTD, Channel, zstd
 
+_TYPE = re.compile(r"\w+/msg/\w+")
 _IDL_SECTION = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
@@ -29,8 +33,8 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
     stores = [store for store in _stores(channel, name) if name in store.fielddefs]
     if not stores:
         raise DataError(
-            f"{channel.topic} has the type {channel.type}, which the bag does not define and which is not a "
-            "standard one; convert the bag to mcap with `ros2 bag convert` where that type is installed"
+            f"{channel.topic} has the type {channel.type}, which the bag does not define; "
+            "source the workspace that provides it"
         )
     readers = [s.deserialize_cdr if channel.serialisation == "cdr" else s.deserialize_ros1 for s in stores]
     # Fast DDS may leave four stray bytes at the end for each empty array, which rosbags does not accept.
@@ -50,7 +54,7 @@ def decoder(channel: Channel) -> Callable[[bytes], Any]:
 
 
 def _stores(channel: Channel, name: str) -> list[Any]:
-    """The type stores to try: the bag's own, else the standard types of a new and of an old distribution."""
+    """The type stores to try: the bag's own, else the sourced workspace's, or two sets of standard types."""
     if channel.definition.strip():
         store = get_typestore(Stores.EMPTY)
         try:
@@ -63,7 +67,28 @@ def _stores(channel: Channel, name: str) -> list[Any]:
             return [store]
         except (TypesysError, LookupError):
             pass  # an incomplete definition of a standard type does no harm
-    return [_standard(Stores.ROS2_KILTED), _standard(Stores.ROS2_HUMBLE)]
+    standard = [_standard(Stores.ROS2_KILTED), _standard(Stores.ROS2_HUMBLE)]
+    if name in standard[0].fielddefs:
+        return standard
+    with suppress(TypesysError, KeyError, OSError, UnicodeError):
+        _install(store := get_typestore(Stores.EMPTY), name)
+        return [store]
+    return standard
+
+
+def _install(store: Any, name: str) -> None:
+    """Register a type, and those inside it, from the .msg files of the sourced workspaces."""
+    if name in store.fielddefs:
+        return
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    files = [Path(prefix, "share", f"{name}.msg") for prefix in prefixes if _TYPE.fullmatch(name)]
+    if file := next(filter(Path.is_file, files), None):
+        types = get_types_from_msg(file.read_text(encoding="utf-8"), name)
+    else:
+        types = {name: _standard(Stores.ROS2_KILTED).fielddefs[name]}
+    store.register(types)
+    for inner in _TYPE.findall(repr(types[name][1])):
+        _install(store, inner)
 
 
 _standard = lru_cache(get_typestore)

@@ -14,11 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.format import read_array
 
 from lpc_ros.control.transitions import DataError, Transitions
 from lpc_ros.data.contents import MAX_SAMPLES, Source, suggest
 
 VERSION = 1
+_REQUIRED = ("x", "u", "x_next")
+_SAVED = ("version", "state", "command", "state_names", "input_names")  # only by `save_pool`
 _ABANDONED = 600.0  # s after which an unfinished save is taken to be a killed one
 
 
@@ -109,45 +112,49 @@ class PoolFile:
 
 def read_pool(path: Path) -> PoolFile:
     arrays = _read_arrays(path)
-    for name in ("x", "u", "x_next"):
-        if name not in arrays:
-            raise DataError(
-                f"{path} needs the arrays x, u and x_next but lacks {name}{suggest(name, arrays)}"
-            )
     if arrays.get("version", np.array(VERSION)).tolist() != VERSION:
         raise DataError(
             f"{path} is a pool of version {arrays['version']}; this lpc_ros reads version {VERSION}"
         )
     try:
-        x, u, x_next = (arrays[name].astype(float, casting="same_kind") for name in ("x", "u", "x_next"))
+        x, u, x_next = (arrays[name].astype(float, casting="same_kind") for name in _REQUIRED)
         state, command, state_names, input_names = (
             tuple(map(str, np.atleast_1d(arrays.get(name, []))))
             for name in ("state", "command", "state_names", "input_names")
         )
         filled = np.nan_to_num(x), np.nan_to_num(u), np.nan_to_num(x_next)
         data = Transitions(*filled, arrays.get("follows"), state_names or None, input_names or None)
-        dt = float(arrays["dt"].item()) if "dt" in arrays else None
-    except (TypeError, ValueError) as error:
+        periods = np.unique(arrays.get("dt", np.empty(0)).astype(float)).tolist()
+    except TypeError as error:
+        raise DataError(f"{path}: x, u and x_next must hold real numbers ({error})") from None
+    except ValueError as error:
         raise DataError(f"{path}: {error}") from None
+    if len(periods) > 1 or not all(0 < period < math.inf for period in periods):
+        raise DataError(f"{path}: its dt holds {periods[:3]}; expected one positive number of seconds")
+    dt = periods[0] if periods else None
     finite = np.isfinite(np.column_stack([x, u, x_next])).all(axis=1)
     return PoolFile(path, data[finite], int((~finite).sum()), dt, state, command)
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays that mean something here. Whatever else the user keeps in the file is not opened."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if (size := sum(entry.file_size for entry in archive.infolist())) <= 8 * MAX_SAMPLES:
-                return {
-                    name.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(name), allow_pickle=False
-                    )
-                    for name in archive.namelist()
-                }
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, MemoryError) as error:
+            entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+            if lacking := [name for name in _REQUIRED if name not in entries]:
+                offer = suggest(lacking[0], entries)
+                raise DataError(f"{path} needs the arrays x, u and x_next but lacks {lacking[0]}{offer}")
+            known = (*_REQUIRED, "dt", "follows", *(_SAVED if "version" in entries else ()))
+            entries = {name: entry for name, entry in entries.items() if name in known}
+            if (size := sum(entry.file_size for entry in entries.values())) > 8 * MAX_SAMPLES:
+                raise DataError(f"{path} unpacks to {size:,} bytes and the limit is {8 * MAX_SAMPLES:,}")
+            return {name: read_array(archive.open(e), allow_pickle=False) for name, e in entries.items()}
+    except DataError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError) as error:
         raise DataError(f"{path} is cut short, corrupt or not an .npz file ({error})") from None
     except ValueError as error:
         raise DataError(f"{path} must hold plain arrays, as numpy.savez writes them ({error})") from None
-    raise DataError(f"{path} unpacks to {size:,} bytes; the limit is {8 * MAX_SAMPLES:,}, so keep fewer rows")
 
 
 def _plain(signals: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal, stamp_of
 
+_INSTANT = 1e-6  # s; the least step that a time since 1970 keeps safely as a float
 _REWIND = 0.5  # s; receive times that step back less than this are only out of order
 
 
@@ -83,6 +84,7 @@ class Recorder:
             self._tracks.setdefault(track.signal.topic, []).append(track)
         self._latest = dict.fromkeys(self._tracks, -math.inf)
         self._rewound = 0.0
+        self._previous = (math.nan, math.nan)  # the last receive time, as given and as kept
 
     @property
     def topics(self) -> list[str]:
@@ -96,14 +98,18 @@ class Recorder:
         )
 
     def add(self, topic: str, message: Any, received: float) -> None:
+        given, stamp = received, stamp_of(message) or math.nan
         received += self._rewound
-        if received < self._latest[topic] - _REWIND:
+        if given == self._previous[0]:
+            # Simulated time may tick more slowly than messages come; then only their order tells them apart.
+            received = self._previous[1]
+            received += _INSTANT * (received == self._latest[topic] and math.isfinite(stamp))
+        elif received < self._latest[topic] - _REWIND:
             # The recorder's clock jumped back: carry on after a pause, so that the two eras never mix.
             step = max(self._latest.values()) - received + 10.0
             self._rewound += step
             received += step
-        self._latest[topic] = received
-        stamp = stamp_of(message) or math.nan
+        self._latest[topic], self._previous = received, (given, received)
         for track in self._tracks[topic]:
             track.add(message, received, stamp)
 

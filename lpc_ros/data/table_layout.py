@@ -9,6 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from lpc_ros.control.transitions import DataError
+from lpc_ros.data.contents import progress_bar
 from lpc_ros.data.table_cells import Column, is_missing, is_value
 from lpc_ros.data.table_text import COMMENT, Row, find_separator, read_lines, split, typical_rows
 
@@ -25,7 +26,7 @@ class Layout:
     warnings: list[str]
 
 
-def read_table(path: Path) -> Layout:
+def read_table(path: Path, progress: bool = False) -> Layout:
     lines = read_lines(path)
     separator = find_separator(lines)
     sample = typical_rows(lines, separator)
@@ -37,7 +38,11 @@ def read_table(path: Path) -> Layout:
         )
     width, warnings = len(sample[0]), list[str]()
     numeric = [i for i in range(width) if 2 * sum(is_value(cells[i]) for cells in sample) > len(sample)]
-    rows, ended = list(split(lines, separator)), not lines[-1]
+    rows, ended = list[Row](), not lines[-1]
+    with progress_bar(len(lines), " lines", progress) as bar:
+        for row in split(lines, separator):
+            rows.append(row)
+            bar.update()
     first = _first_data(rows, width, numeric)
     above = [_uncommented(lines[line - 1], cells, separator, width) for line, cells in rows[:first]]
     del lines

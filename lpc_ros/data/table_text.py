@@ -39,6 +39,8 @@ def read_lines(path: Path) -> list[str]:
     text = re.sub("[\0\x1a\ufeff\u200b]", "", text)
     if not text.strip():
         raise DataError("it is empty")
+    if len(re.findall("[\1-\10\16-\31]", text[:2000])) > 20:
+        raise DataError("it is neither text, a bag nor an .npz file")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 

@@ -23,11 +23,11 @@ _BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 class Table:
     """A text file with a row per sample. `warnings` gathers what was skipped or assumed."""
 
-    def __init__(self, path: Path, time: str | None, dt: float | None) -> None:
+    def __init__(self, path: Path, time: str | None, dt: float | None, progress: bool = False) -> None:
         self.path, self._time, self._dt = path, time, dt
         self.warnings: list[str] = []
         try:
-            self._layout = read_table(path)
+            self._layout = read_table(path, progress)
         except DataError as error:
             raise DataError(f"{path}: {error}") from None
         self.warnings += self._layout.warnings
@@ -102,6 +102,8 @@ class Table:
             return columns[int(name)]
         headerless = "" if self._layout.has_header else "with no header, columns go by their number, so "
         present = suggest(repr(name), [repr(column.name) for column in columns])
+        if name.endswith(":data"):  # nobody has chosen, so this is the default topic
+            present += " Name the columns by --state and --command, or dataset_state and dataset_command."
         raise DataError(f"{headerless}there is no column {name!r}{present}")
 
     def _times(self, signals: list[Column]) -> tuple[Column | None, Array]:

@@ -11,6 +11,10 @@ from lpc_ros.data.series import Series
 DT, POLE = 0.1, 0.8
 EPOCH = 1.7e9
 STATE, COMMAND = ["/joint_states:position[elbow]"], ["/command:data"]
+BASE = (
+    ["/odom:twist.twist.linear.x", "/odom:twist.twist.angular.z"],
+    ["/cmd_vel:linear.x", "/cmd_vel:angular.z"],
+)
 ROS2, ROS1 = get_typestore(Stores.ROS2_JAZZY), get_typestore(Stores.ROS1_NOETIC)
 
 

@@ -31,6 +31,23 @@ def test_a_synchronous_controller_gives_exact_transitions(samples_per_tick, late
     assert result.transitions.follows[1:].all()
 
 
+@pytest.mark.parametrize("latency", [-0.004, 0.004])
+def test_a_controller_faster_than_dt_is_averaged_from_the_states_that_it_answered(latency):
+    t, x, u = trajectory()
+    data = aligned(t, x, u, TICKS + latency, 3 * DT).transitions
+    starts = np.flatnonzero(np.isin(x, data.x))
+    assert len(data) >= 19 and data.u[:, 0] == pytest.approx([u[k : k + 3].mean() for k in starts], abs=1e-5)
+
+
+def test_commands_of_a_fast_simulation_that_does_not_wait_keep_their_times():
+    t, sent = DT * np.arange(61), 0.125 * np.arange(48)
+    slow, fast = (
+        align([series(t, EPOCH + t / speed, 1 + t)], [series(np.sin(sent), EPOCH + sent / speed)], DT)
+        for speed in (1, 5)
+    )
+    assert fast.transitions.u == pytest.approx(slow.transitions.u, abs=1e-4)
+
+
 def test_the_grid_falls_in_step_with_the_commands():
     t, x, u = trajectory(60, 10)
     assert_exact(aligned(t[4:], x[4:], u[1:], TICKS[1:] + 0.002), 59)
@@ -140,6 +157,13 @@ def test_spikes_are_found_at_the_ends_and_in_clusters(where, lost):
     t, x, u = trajectory()
     x[where] = -127.0
     assert_exact(aligned(t, x, u), 60 - lost, spike=lost)
+
+
+@pytest.mark.parametrize("code", [-127.0, 65535.0])
+def test_an_error_code_is_dropped_however_long_it_stays(code):
+    t, x, u = trajectory()
+    x[20:30] = code
+    assert_exact(aligned(t, x, u), 49, spike=11)
 
 
 def honest_signals():

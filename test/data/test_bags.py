@@ -86,6 +86,32 @@ def test_several_recordings_load_at_once_without_being_joined(tmp_path):
     assert np.flatnonzero(~data.follows).tolist() == [0, 60] and len(data) == 120
 
 
+def test_recordings_that_list_their_joints_differently_are_joined_by_name(tmp_path):
+    def bag(name, relist):
+        relisted = (
+            (topic, time, joint_state(time, relist(*m.position)) if "j" in topic else m)
+            for topic, time, m in events()
+        )
+        return write_bag(tmp_path / name, relisted)
+
+    first = bag("a", lambda wrist, elbow: {"wrist": wrist, "elbow": elbow})
+    swapped = bag("b", lambda wrist, elbow: {"elbow": elbow, "wrist": wrist})
+    other = bag("c", lambda wrist, elbow: {"wrist": wrist, "knee": elbow})
+    data = load_dataset([first, swapped], DT, "/joint_states:position", COMMAND)
+    assert (data.x[:60] == data.x[60:]).all() and (data.x_next[:, 0] == 7).all()
+    with pytest.raises(DataError, match=r"position\[elbow\] where another has .*position\[knee\]"):
+        load_dataset([first, other], DT, "/joint_states:position", COMMAND)
+
+
+@pytest.mark.parametrize(("samples_per_tick", "clock_period"), [(5, 0.1), (1, 0.5)])
+def test_a_recorder_on_a_coarse_simulated_clock_is_read_by_order(tmp_path, samples_per_tick, clock_period):
+    messages = [
+        (topic, 1 + (time - EPOCH + 1e-4) // clock_period * clock_period, message)
+        for topic, time, message in events(60, samples_per_tick)
+    ]
+    assert_loads(write_bag(tmp_path / "bag", messages))
+
+
 @pytest.mark.parametrize(
     "spoil", [lambda text: text.replace("/msg/", "/"), lambda text: text[:99] + "[", str.upper]
 )
@@ -114,6 +140,24 @@ def test_a_custom_type_is_read_if_the_bag_defines_it_and_named_if_not(tmp_path):
     edit(bag, "DELETE FROM message_definitions")
     with pytest.raises(DataError, match="rig/msg/Drive, which the bag does not define"):
         load_dataset(bag, DT, STATE, ["/command:volts[0]"])
+
+
+def test_a_type_that_the_bag_does_not_define_is_found_in_the_sourced_workspace(tmp_path, monkeypatch):
+    store, folder = get_typestore(Stores.ROS2_JAZZY), tmp_path / "install/share/rig/msg"
+    folder.mkdir(parents=True)
+    for name, text in {"Coil": "float64 volts  # V", "Coils": "std_msgs/Header header\nCoil[] coils"}.items():
+        (folder / f"{name}.msg").write_text(text)
+        store.register(get_types_from_msg(text, f"rig/msg/{name}"))
+    coil, coils = store.types["rig/msg/Coil"], store.types["rig/msg/Coils"]
+    messages = [
+        (topic, time, coils(header(time), [coil(*message.data)]) if topic == "/command" else message)
+        for topic, time, message in events()
+    ]
+    edit(
+        bag := write_bag(tmp_path / "bag", messages, "sqlite3", store=store), "DROP TABLE message_definitions"
+    )
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"{tmp_path}/elsewhere:{tmp_path}/install")
+    assert_loads(bag, command=["/command:coils[0].volts"])
 
 
 def test_joints_may_be_shuffled_or_split_over_messages(tmp_path):
@@ -239,9 +283,11 @@ def test_images_are_counted_and_never_deserialised(tmp_path, monkeypatch):
     assert "sensor_msgs/msg/JointState" in opened and "sensor_msgs/msg/Image" not in opened
 
 
-def test_a_bag_beyond_the_limit_is_refused_before_it_is_read(tmp_path):
+def test_a_bag_beyond_the_limit_is_refused_after_its_first_messages(tmp_path):
     metadata = write_bag(tmp_path / "bag", events()) / "metadata.yaml"
-    metadata.write_text(metadata.read_text().replace("message_count: 61", f"message_count: {MAX_SAMPLES}"))
+    metadata.write_text(
+        metadata.read_text().replace("message_count: 61", f"message_count: {MAX_SAMPLES + 1}")
+    )
     with pytest.raises(DataError, match=f"limit of {MAX_SAMPLES:,}"):
         load_dataset(metadata.parent, DT, STATE, COMMAND)
 

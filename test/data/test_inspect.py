@@ -127,7 +127,7 @@ def test_position_commands_are_held_when_control_stops(inspect, tmp_path):
 
 
 def test_names_stay_text_in_the_config_and_the_plot(inspect, tmp_path):
-    states, inputs = {'$\\x{ "a": #1, °C$': 1e6 * lag(U)}, {"y": U}
+    states, inputs = {'$\\x{ "a": #1, °C\x7f$': 1e6 * lag(U)}, {"y": U}
     inspect(states, inputs, "--write-config", "c.yaml", "--plot", "p.png")
     written = parameters(tmp_path / "c.yaml")
     assert (written["dataset_state"], written["dataset_command"]) == (list(states), ["y"])
@@ -143,6 +143,14 @@ def test_no_file_of_the_user_is_lost(inspect, tmp_path):
     assert (tmp_path / "c.yaml.1.bak").read_text() == "tuned for days"
     assert main(["inspect", "log.csv", "--state", "x", "--command", "u", "--write-config", "log.csv"]) == 2
     assert (tmp_path / "log.csv").read_text().startswith('"time"')
+
+
+def test_a_file_of_the_bag_is_never_written_over(tmp_path):
+    bag = write_bag(tmp_path / "bag", events())
+    for file in list(bag.iterdir()):
+        before, signals = file.read_bytes(), ["--state", *STATE, "--command", *COMMAND]
+        assert main(["inspect", str(bag), *signals, "--write-config", str(file)]) == 2
+        assert file.read_bytes() == before
 
 
 def test_a_wrong_signal_gets_the_listing_and_one_line(tmp_path, capsys):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from recordings import COMMAND, DT, STATE, events, mismatch, write_bag
+from recordings import COMMAND, DT, EPOCH, STATE, array, events, mismatch, write_bag
 
 from lpc_ros.control.transitions import DataError
 from lpc_ros.data.dataset import read_dataset
@@ -37,6 +37,16 @@ def test_replay_agrees_with_disk(tmp_path, samples_per_tick, dt, every, speed):
     for name in ("x", "u", "x_next", "follows"):
         streamed = np.concatenate([getattr(batch, name) for batch in batches])
         np.testing.assert_allclose(streamed, getattr(disk.transitions, name), atol=1e-3)
+
+
+@pytest.mark.parametrize("every", [1, 7])
+def test_commands_out_of_step_give_a_stream_the_same_grid_as_a_file(tmp_path, every):
+    states = [event for event in events(100, 4) if event[0] == "/joint_states"]
+    sent = EPOCH + 0.495 + 0.067 * np.arange(140)
+    commands = [("/command", time, array([np.sin(k)])) for k, time in enumerate(sent)]
+    messages = sorted(states[:190] + states[215:] + commands, key=lambda event: event[1])
+    disk = read_dataset(write_bag(tmp_path / "bag", messages), DT, STATE, COMMAND).transitions
+    assert np.array_equal(np.concatenate([batch.x for batch in replay(messages, DT, every)[1]]), disk.x)
 
 
 def test_a_looping_replay_is_not_bridged_and_memory_stays_bounded():

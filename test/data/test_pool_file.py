@@ -56,12 +56,19 @@ def test_plain_arrays_load_without_their_nan_rows(tmp_path):
     assert np.flatnonzero(~dataset.transitions.follows).tolist() == [0, 9]
 
 
+def test_other_arrays_of_the_user_are_left_alone(tmp_path):
+    np.savez(tmp_path / "a.npz", x=X[:-1], u=U, x_next=X[1:], state=X, notes={"needs": "pickle"})
+    assert len(load_dataset(tmp_path / "a.npz", DT, STATE, COMMAND)) == 60
+
+
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
         ({"x": X, "u": X}, "lacks x_next"),
         ({"x": X, "u": U, "x_next": X}, "u has 60 rows"),
         ({"x": X, "u": X, "x_next": X, "version": 2}, "version 2"),
+        ({"x": X, "u": X, "x_next": X, "dt": -1}, "one positive number"),
+        ({"x": X * 1j, "u": X, "x_next": X}, "real numbers"),
         ({"x": np.array([print], object), "u": X, "x_next": X}, "plain arrays"),
     ],
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from recordings import BASE
 
 from lpc_ros.control.transitions import DataError
 from lpc_ros.data.assessment import assess
@@ -13,10 +14,6 @@ from lpc_ros.data.dataset import load_dataset, read_dataset
 
 pytestmark = pytest.mark.skipif("LPC_PUBLIC_DATA" not in os.environ, reason="LPC_PUBLIC_DATA is not set")
 FOLDER = Path(os.environ.get("LPC_PUBLIC_DATA", ""))
-BASE = (
-    ["/odom:twist.twist.linear.x", "/odom:twist.twist.angular.z"],
-    ["/cmd_vel:linear.x", "/cmd_vel:angular.z"],
-)
 HEATERS = ["Temperature 1", "Temperature 2"], ["Heater 1", "Heater 2"]
 PENDULUM = ["position", "velocity"], ["torque"]
 

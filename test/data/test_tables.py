@@ -71,6 +71,12 @@ VARIANTS = {
     "typographic": table(number=lambda v: f"{v:,}".replace(",", "\u202f").replace("-", "−")),
     "title": "Rig 2, run 7\nRate,10,\nsep=,\n\n" + CLEAN,
     "commented header": "# made by hand\n# " + CLEAN + "# end, 1, 2\n",
+    "settings above the header": "kp,ki,kd\n1.5,0.2,0.01\n\n" + CLEAN,
+    "two header rows": table(header=("Time", STATE, COMMAND)).replace("\n", "\nseconds,Celsius,percent\n", 1),
+    "aligned columns": table(separator="    "),
+    "mac code page": CLEAN.encode("mac_roman"),
+    "quote left open": each_line(CLEAN, lambda i, line: line + (',"oops' if i == 9 else ",note")),
+    "no final line end": CLEAN.rstrip(),
     "row of units": table(header=("Time", "Température", "Heater 1")).replace("\n", "\ns,°C,%\n", 1),
     "case and spacing": table(header=(" TIME ", " température  (°c)", "HEATER 1 [%]")),
     "header repeated": with_line(20, HEADER + "{}"),
@@ -84,6 +90,9 @@ VARIANTS = {
     "epoch nanoseconds": timed("%time", lambda t: f"{1.7e18 + 1e9 * t:.0f}"),
     "nanoseconds from zero": timed("time", lambda t: f"{1e9 * t:.0f}"),
     "unit in the header": timed("time_ms", lambda t: f"{1e3 * t:.0f}"),
+    "unit in capitals": timed("TimeUS", lambda t: f"{1e6 * t:.0f}"),
+    "stamp in two columns": timed("stamp.sec,stamp.nanosec", lambda t: f"{17 + t:.9f}".replace(".", ",")),
+    "spreadsheet serial dates": timed("date", lambda t: f"{45355.4 + t / 86400:.10f}"),
     "minutes": timed("t [min]", lambda t: str(t / 60)),
     "iso dates": dated("%Y-%m-%dT%H:%M:%S.%f+01:00"),
     "day first": dated("%d/%m/%Y %H:%M:%S.%f"),
@@ -98,8 +107,30 @@ def test_a_variant_gives_the_clean_result(tmp_path, name):
     assert_clean(load(tmp_path, VARIANTS[name]))
 
 
+def test_a_name_is_found_in_another_code_page(tmp_path):
+    assert_clean(load(tmp_path, table(header=("t", "Температура", "u")).encode("cp1251"), "Температура", "u"))
+
+
+def test_a_number_cut_short_by_the_end_of_the_file_is_not_believed(tmp_path):
+    dataset = load(tmp_path, table(number="{:.6e}".format)[:-6])
+    assert len(dataset.transitions) == 39 and "ends in the middle of a number" in dataset.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (timed("time", lambda t: f"{1e3 * t:.0f}"), "taken to be in seconds"),
+        (timed("wall_time,sim_time", lambda t: f"{3 * t:.1f},{t:.1f}"), "'sim_time' runs at another speed"),
+        (timed("time", lambda t: f"{t // 0.1999:.0f}"), "Several rows share each time"),
+    ],
+    ids=["unit", "two clocks", "shared times"],
+)
+def test_a_guess_about_the_time_is_told(tmp_path, content, warning):
+    assert warning in load(tmp_path, content, dt=None).warnings[0]
+
+
 def test_without_a_header_columns_go_by_number(tmp_path):
-    assert_clean(load(tmp_path, table(header=()), "1", "2"))
+    assert_clean(load(tmp_path, table(header=()), 1, "2"))
     with pytest.raises(DataError, match="no header.*'0', '1', '2'"):
         load(tmp_path, table(header=()))
 
@@ -155,6 +186,8 @@ def test_runs_whose_time_starts_again_are_not_joined(tmp_path):
     [
         ("", "empty"),
         (HEADER, "at least two rows"),
+        (bytes(range(1, 256)) * 9, "neither text"),
+        (CLEAN + table(header=("Time (sec)", COMMAND, STATE)), "line 43 is a header .* another order"),
         (b"PK\3\4" + bytes(99), "spreadsheet"),
         (CLEAN.replace(".", ","), "decimal commas"),
         (
