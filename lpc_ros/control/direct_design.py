@@ -218,5 +218,7 @@ def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Desi
     width = math.sqrt(2.5 * n * scarcity ** (3 / (n + m)) / (1 - scarcity))
     width = math.sqrt(max(width, WIDTH_MIN) ** 2 + survey.blur)
     middle, reach = (low + high)[n:] / 2, (high - low)[n:] / 2 * survey.reach
-    ridge = RIDGE * survey.blur**2
+    # Terms that were listed one by one are trusted, unless the plant looks linear.
+    trusted = isinstance(settings.critic_basis, tuple) and survey.blur < 1
+    ridge = 0.0 if trusted else RIDGE * survey.blur**2
     return Design(centre, spread, tracking, regulating, width, ridge, (middle - reach, middle + reach))

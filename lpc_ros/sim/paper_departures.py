@@ -113,7 +113,6 @@ VARIANTS: list[tuple[Plant, str, Variant]] = [
     (LINEAR, "as printed, states ÷ 1000", partial(Printed, online=False, units=1e-3)),
     (NONLINEAR, "`direct`", _redesigned),
     (NONLINEAR, "samples unweighted", partial(_redesigned, width=np.inf)),
-    (NONLINEAR, "no ridge", partial(_redesigned, ridge=0.0)),
     (NONLINEAR, "no floor", partial(_redesigned, floor=-np.inf)),
     (NONLINEAR, "inputs beyond the data", partial(_redesigned, input_range=ANY_INPUT)),
     (NONLINEAR, "actor loss Q²", partial(_configured, learn_online=False, actor_loss="q_squared")),
@@ -123,6 +122,7 @@ VARIANTS: list[tuple[Plant, str, Variant]] = [
     (VDP, "unweighted, reference in the state, solved once", _augmented),
     (VDP, "noisy data: `direct`", partial(_redesigned, noise=0.01)),
     (VDP, "noisy data: weights not widened", partial(_redesigned, noise=0.01, neighbours=0, width=WIDTH_MIN)),
+    (VDP, "noisy data: cubic critic", partial(_redesigned, noise=0.01, degree=3)),
     (VDP, "noisy data: cubic critic, no ridge", partial(_redesigned, noise=0.01, degree=3, ridge=0.0)),
 ]
 TICKS = 60  # past the transient, which is nearly all of the cost
