@@ -40,10 +40,8 @@ class ControlLoop:
         self._pilot = Pilot(config, settings, data)
         state = datasets.state_signals(config, data)
         self._supervisor = Supervisor(config, self._pilot, state, sizes, self._clock, self._send)
-        self._states = inputs(node, state)
-        taken = {source.topic for source in self._states}
-        references = [signal for signal in config.signals("reference") if signal.topic not in taken]
-        self._inputs = inputs(node, references, lossless=True) + self._states
+        self._inputs = inputs(node, state, lossless=config.signals("reference"))
+        self._simulated = False
         self._output = Output(node, config.signals("command"), config.command_type, sizes[1])
         try:
             self._check_range(config, settings)
@@ -112,7 +110,7 @@ class ControlLoop:
         if self._state_age() > supervisor.node.timeout and not self.error():
             found.append(f"no usable state: {self._missing_topic() or supervisor.states.problem()}")
         found += [self._output.problem(), supervisor.reference_problem]
-        found += [source.problem for source in self._inputs if source.misfit and source not in self._states]
+        found += [source.problem for source in self._inputs if source.misfit and source.lossless]
         if supervisor.statistics.pace > 1 + JITTER:
             found.append("ticks come slower than dt, so nothing is learned: raise dt or the state's rate")
         unguarded = self._armed and supervisor.real_time and not self._heartbeat.get_subscription_count()
@@ -130,7 +128,7 @@ class ControlLoop:
                 raise SettingError(f"{config.command_type} needs an {name} that its fields can hold exactly")
 
     def _missing_topic(self) -> str:
-        return "; ".join(source.problem for source in self._states if source.problem)
+        return "; ".join(source.problem for source in self._inputs if source.problem and not source.lossless)
 
     def _state_age(self) -> float:
         sample = self._supervisor.sample
@@ -142,8 +140,8 @@ class ControlLoop:
     def _discover(self) -> None:
         for source in self._inputs:
             source.discover(self._receive)
-        supervisor, simulated = self._supervisor, self._node.get_parameter("use_sim_time").value
-        supervisor.real_time = not simulated or self._heartbeat.get_subscription_count() > 0
+        supervisor, self._simulated = self._supervisor, self._node.get_parameter("use_sim_time").value
+        supervisor.real_time = not self._simulated or self._heartbeat.get_subscription_count() > 0
         supervisor.set_heard(self._output.heard)
 
     def _receive(self, topic: str, message: Any) -> None:
@@ -154,8 +152,9 @@ class ControlLoop:
     def _drain(self) -> None:
         """Read all that waits, so that a tick sees the newest state and the reference sent just before it."""
         for source in self._inputs:
-            for message, _ in source.waiting():
-                self._supervisor.add(source.topic, message)
+            for message, received in source.waiting():
+                waited = 0.0 if self._simulated else min(max(time.time() - received, 0.0), self._period)
+                self._supervisor.add(source.topic, message, waited)
 
     def _watch(self) -> None:
         self._drain()

@@ -37,8 +37,8 @@ class ShadowLoop:
         self._state = datasets.state_signals(config, data)
         self._simulated = node.get_parameter("use_sim_time").value
         # A lost command would pass for the one before it, held.
-        signals = self._state + config.signals("command")
-        self._inputs = inputs(node, [CLOCK] if self._simulated else []) + inputs(node, signals, lossless=True)
+        plain = [*self._state, CLOCK] if self._simulated else self._state
+        self._inputs = inputs(node, plain, lossless=config.signals("command"))
         self._aligner: LiveAligner | None = None
         self._held: list[tuple[float, str, Any]] = []
         self._clock: float | None = None

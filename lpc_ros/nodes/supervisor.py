@@ -110,10 +110,11 @@ class Supervisor:
         self._heard = heard
         self._learnable &= heard
 
-    def add(self, topic: str, message: Any) -> None:
+    def add(self, topic: str, message: Any, waited: float = 0.0) -> None:
+        """Take a message. A reference counts from when it arrived, which was `waited` seconds ago."""
         now = self._advance()
         if topic in self._reference_topics:
-            self._references.append((topic, message, now.ros))
+            self._references.append((topic, message, now.ros - waited))
         if now.wall < self._deaf_until or not self.states.listens_to(topic):
             return
         self._seen = True

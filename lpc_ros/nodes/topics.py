@@ -44,18 +44,14 @@ def resolve(node: Node, topic: str) -> str:
         raise ValueError(f"{topic!r} is not a valid topic name") from None
 
 
-def waiting(subscription: Any) -> Iterator[tuple[Any, float]]:
-    """The messages in the queue, each with the system time at which the middleware received it.
-
-    The executor hands over one for each pass, and the oldest at that.
-    """
+def waiting(subscription: Any) -> Iterator[tuple[Any, dict[str, int]]]:
+    """The queued messages, with their times. The executor hands over one a pass, and the oldest at that."""
     for _ in range(QUEUE):  # bounded, as a publisher may be faster than this loop
         with subscription.handle:
             taken = subscription.handle.take_message(subscription.msg_type, False)
         if taken is None:
             return
-        message, info = taken
-        yield message, 1e-9 * (info["received_timestamp"] or info["source_timestamp"])
+        yield taken
 
 
 def now(node: Node) -> float:
@@ -77,76 +73,94 @@ class _Unserved(MutuallyExclusiveCallbackGroup):
 class Input:
     """One topic that signals are read from.
 
-    A state is subscribed to best-effort, so that a lost message never delays the next. With `lossless`,
-    for a reference that may be sent only once, the subscription is as reliable and durable as its publishers.
+    It is subscribed to best-effort, so that a lost message never delays the next. With `lossless`, for what
+    may be sent only once, a second subscription as reliable and durable as the publishers brings what the
+    first has missed, unless something newer has come meanwhile.
     """
 
     def __init__(self, node: Node, topic: str, signals: Sequence[Signal], lossless: bool) -> None:
-        self.topic, self._node, self._signals, self._lossless = topic, node, signals, lossless
+        self.topic, self.lossless, self._node, self._signals = topic, lossless, node, signals
         self._name = resolve(node, topic)
         self.problem = f"nobody publishes {self._name}"
         self.misfit = False  # whether the problem is a publisher of the wrong type
+        self._type = ""
         self._subscription: Any = None
-        self._kind: tuple[str, QoSProfile] | None = None
-        self._known: set[bytes] = set()  # the publishers at the last look
+        self._backup: Any = None
+        self._sent = 0  # ns on its publisher's clock at which the last message was sent
 
     def discover(self, callback: Callable[[str, Any], None] | None = None) -> None:
         """Subscribe if a fitting publisher has appeared; otherwise say why not in `problem`.
 
-        Without a `callback`, messages stay in the queue for `waiting`.
+        Without a `callback`, and always if lossless, messages stay in the queue for `waiting`.
         """
         publishers = self._node.get_publishers_info_by_topic(self._name)
-        known, self._known = self._known, {bytes(publisher.endpoint_gid) for publisher in publishers}
-        # Subscribing afresh when a publisher leaves would bring back the old latched message of another.
-        if self._known and self._known <= known and not self.problem:
-            return
         self.problem, self.misfit = f"nobody publishes {self._name}", bool(publishers)
         for type_name in sorted({publisher.topic_type for publisher in publishers}):
-            kind = type_name, self._qos([p.qos_profile for p in publishers if p.topic_type == type_name])
-            if kind != self._kind:
+            if type_name != self._type:
                 try:
                     found = self._fitting_class(type_name)
                 except ValueError as error:
                     self.problem = f"{self._name} has the wrong type, {type_name}: {error}"
                     continue
                 self.close()
-                self._kind = kind
-                self._subscription = self._node.create_subscription(
-                    found,
-                    self.topic,
-                    lambda message: callback and callback(self.topic, message),
-                    kind[1],
-                    callback_group=None if callback else _Unserved(),
-                )
+                self._type = type_name
+                self._subscription = self._subscribe(found, BEST_EFFORT, None if self.lossless else callback)
+            if self.lossless:
+                self._back_up([p.qos_profile for p in publishers if p.topic_type == type_name])
             self.problem, self.misfit = "", False
             return
 
     def waiting(self) -> Iterator[tuple[Any, float]]:
-        return waiting(self._subscription) if self._subscription else iter(())
+        """The messages in the queue, each with the system time at which the middleware received it."""
+        late = list(waiting(self._backup)) if self._backup else []  # first: its copies are then in both
+        prompt = list(waiting(self._subscription)) if self._subscription else []
+        for i, (message, info) in enumerate(prompt + late):
+            sent = info["source_timestamp"]
+            if not self.lossless or sent > self._sent or (i < len(prompt) and sent != self._sent):
+                self._sent = sent
+                yield message, 1e-9 * (info["received_timestamp"] or sent)
 
     def close(self) -> None:
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
-        self._subscription = self._kind = None
+        for subscription in filter(None, [self._subscription, self._backup]):
+            self._node.destroy_subscription(subscription)
+        self._subscription, self._backup, self._type = None, None, ""
 
     def _fitting_class(self, type_name: str) -> Any:
         found = message_class(type_name)
-        if not (self._lossless and type_name == TRAJECTORY_TYPE):
+        if not (self.lossless and type_name == TRAJECTORY_TYPE):
             for signal in self._signals:
                 signal.read(found())
         return found
 
-    def _qos(self, offers: list[QoSProfile]) -> QoSProfile:
-        if not self._lossless or any(offer.reliability != ReliabilityPolicy.RELIABLE for offer in offers):
-            return BEST_EFFORT
-        latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+    def _subscribe(self, kind: Any, qos: QoSProfile, callback: Callable[[str, Any], None] | None) -> Any:
+        group = None if callback else _Unserved()
+        return self._node.create_subscription(
+            kind,
+            self.topic,
+            lambda taken: callback and callback(self.topic, taken),
+            qos,
+            callback_group=group,
+        )
+
+    def _back_up(self, offers: list[QoSProfile]) -> None:
+        reliable = [offer for offer in offers if offer.reliability == ReliabilityPolicy.RELIABLE]
+        latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in reliable)
         durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
-        return QoSProfile(depth=QUEUE, durability=durability)
+        if reliable and not (self._backup and self._backup.qos_profile.durability == durability):
+            if self._backup:
+                self._node.destroy_subscription(self._backup)
+            qos = QoSProfile(depth=QUEUE, durability=durability)
+            self._backup = self._subscribe(self._subscription.msg_type, qos, None)
 
 
-def inputs(node: Node, signals: Sequence[Signal], lossless: bool = False) -> list[Input]:
-    topics = dict.fromkeys(signal.topic for signal in signals)
-    return [Input(node, topic, [s for s in signals if s.topic == topic], lossless) for topic in topics]
+def inputs(node: Node, signals: Sequence[Signal], lossless: Sequence[Signal] = ()) -> list[Input]:
+    """One `Input` for each topic, those of `signals` last. A topic that both lists name is not lossless."""
+    plain = dict.fromkeys(signal.topic for signal in signals)
+    others = dict.fromkeys(signal.topic for signal in lossless if signal.topic not in plain)
+    return [
+        Input(node, topic, [s for s in (*signals, *lossless) if s.topic == topic], topic in others)
+        for topic in others | plain
+    ]
 
 
 class Output:

@@ -132,7 +132,7 @@ def test_a_shadow_learns_from_a_replay_what_the_bag_gives_on_disk_and_never_publ
     )
     types = {"/state": JointState, "/command": Float64MultiArray, "/clock": Clock}
     publishers = {topic: rig.node.create_publisher(kind, topic, 400) for topic, kind in types.items()}
-    rig.until(lambda: [publisher.get_subscription_count() for publisher in publishers.values()] == [1, 1, 2])
+    rig.until(lambda: [publisher.get_subscription_count() for publisher in publishers.values()] == [1, 2, 2])
     with Reader(bag) as reader:
         for connection, nanoseconds, raw in reader.messages():
             publishers["/clock"].publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
