@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -129,15 +130,17 @@ TICKS = 60  # past the transient, which is nearly all of the cost
 
 
 def try_variant(variant: Variant, plant: Plant, seed: int) -> tuple[float, float]:
-    """The variant's cost over that of true-model MPC, and its median tick in seconds.
+    """The variant's cost over that of true-model MPC, and the mean processor time of a tick in seconds.
 
     The ratio is infinite if a solve fails or the state runs away.
     """
     try:
         with np.errstate(all="ignore"):
-            run = simulate(plant, variant(plant, seed), TICKS)
+            policy, started = variant(plant, seed), time.thread_time()
+            run = simulate(plant, policy, TICKS)
+            tick = (time.thread_time() - started) / len(run.u)
     except ArithmeticError:
         return np.inf, np.nan
     best = yardstick(plant.name)
     best = replace(best, x=best.x[:TICKS], r=best.r[:TICKS], u=best.u[:TICKS])
-    return cost(plant, run) / cost(plant, best), float(np.median(run.tick_times))
+    return cost(plant, run) / cost(plant, best), tick
