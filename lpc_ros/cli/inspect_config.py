@@ -17,7 +17,8 @@ from lpc_ros.data.held_out import STEPS
 from lpc_ros.data.signals import Signal
 from lpc_ros.nodes.parameters import split
 
-_EFFORT = 0.1  # the cost of an input's whole range, where that of a state's is 1
+_EFFORT = 0.1  # the cost of an input's whole range, where that of a state's range or reach is 1
+_REACH = 5.0  # RMS moves over the horizon: about the most that a state can be moved within it
 _STATE_MARGIN = 0.5  # of its range, beyond the data on either side
 
 Section = tuple[str, dict[str, Any]]  # a comment, and the parameters below it
@@ -87,7 +88,12 @@ def _wiring(args: argparse.Namespace, files: list[dict[str, Any]], dt: float) ->
 def _tuning(data: Transitions, assessment: Assessment) -> list[Section]:
     """Weights, limits and the safe command."""
     x_range, u_range = np.ptp(data.x, axis=0), np.ptp(data.u, axis=0)
-    margin = _STATE_MARGIN * x_range
+    scale, margin = x_range, _STATE_MARGIN * x_range
+    if assessment.held_out is not None:
+        # A wheel's angle ranges over many turns. Weighted by that, it would never be worth any speed.
+        moves = assessment.held_out.stays_put
+        reach = _REACH * moves[-1] * STEPS / len(moves)
+        scale = np.where(reach > 0, np.minimum(x_range, reach), x_range)
     margin[assessment.angles] = math.inf
     low, high = data.u.min(axis=0), data.u.max(axis=0)
     drives_base = all(":" in name and ("linear." in name or "angular." in name) for name in data.input_names)
@@ -117,8 +123,8 @@ def _tuning(data: Transitions, assessment: Assessment) -> list[Section]:
     return [
         start,
         (
-            "Each state counts by its range in the data. Raise input_weight for gentler commands.",
-            {"state_weight": _rounded(x_range**-2.0, 3), "input_weight": _rounded(_EFFORT / u_range**2, 3)},
+            "From how far each signal moves in the data. Raise input_weight for gentler commands.",
+            {"state_weight": _rounded(scale**-2.0, 3), "input_weight": _rounded(_EFFORT / u_range**2, 3)},
         ),
         (
             "From the held-out predictions.",

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from tqdm import tqdm
 
 MAX_SAMPLES = 50_000_000  # numbers in the chosen signals of one file: 14 signals at 100 Hz for ten hours
-MAX_TABLE_BYTES = 200_000_000  # a table takes up to 15 times its size in memory
+MAX_TABLE_BYTES = 200_000_000  # a table takes up to 20 times its size in memory
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Array, Transitions
@@ -19,7 +20,8 @@ _SMOOTHING = 10  # ticks over which sensor noise is averaged out of the search f
 def estimate_delays(data: Transitions, angles: Sequence[int]) -> list[int | None]:
     """For each input, the ticks that pass before it shows in the state; None if no effect is seen.
 
-    The delay is the number of the input's newest samples that a linear regression can do without.
+    The delay is the number of the input's newest samples that a linear regression can do without. Where
+    the input changes so seldom that older ones are not needed either, it is the shortest that fits.
     """
     n, m = data.x.shape[1], data.u.shape[1]
     data = data[:_MOST_ROWS]
@@ -36,18 +38,20 @@ def estimate_delays(data: Transitions, angles: Sequence[int]) -> list[int | None
     # The same least-squares problems, in far fewer rows.
     table = np.asarray(np.linalg.qr(_standardised(np.column_stack(columns)), mode="r"))
 
-    def misfit(i: int, dropped: int) -> float:
-        regressors = np.delete(table[:, :-n], i * (lags + 1) + np.arange(dropped), axis=1)
+    def misfit(i: int, dropped: NDArray[np.int_]) -> float:
+        regressors = np.delete(table[:, :-n], i * (lags + 1) + dropped, axis=1)
         return len(rows) * _misfit(regressors, table[:, -n:])
 
-    freedom = n * np.arange(lags + 2)
-    chance = freedom + 4 * np.sqrt(2 * freedom)  # four deviations above the mean of a chi-squared
-    delays: list[int | None] = []
-    for i in range(m):
-        loss = np.array([misfit(i, dropped) for dropped in range(lags + 2)]) - misfit(i, 0)
+    def spare(i: int, order: NDArray[np.int_]) -> int:
+        """How many of an input's samples can be left out, in this order, before the fit suffers."""
+        loss = np.array([misfit(i, order[:count]) for count in range(lags + 2)]) - misfit(i, order[:0])
         needed = np.flatnonzero(loss > np.maximum(chance, 0.05 * loss[-1]))
-        delays.append(int(needed[0]) - 1 if loss[-1] > chance[-1] else None)
-    return delays
+        return int(needed[0]) - 1 if loss[-1] > chance[-1] else lags + 1
+
+    freedom, newest = n * np.arange(lags + 2), np.arange(lags + 1)
+    chance = freedom + 4 * np.sqrt(2 * freedom)  # four deviations above the mean of a chi-squared
+    delays = (min(spare(i, newest), lags - spare(i, newest[::-1])) for i in range(m))
+    return [delay if delay >= 0 else None for delay in delays]
 
 
 def find_angles(data: Transitions) -> list[int]:

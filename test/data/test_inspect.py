@@ -65,6 +65,12 @@ def test_the_delay_is_found_and_the_history_covers_it(inspect, delay):
     assert report["verdict"] == "good"
 
 
+def test_a_slow_noisy_plant_is_not_taken_for_a_delayed_one(inspect):
+    u = np.repeat(U[:36:3], 500)
+    x = lfilter([0, 0.002], [1, -0.998], u) + 0.005 * np.random.default_rng(1).normal(size=len(u))
+    assert inspect({"x": x}, {"u": u})["inputs"][0]["delay_ticks"] <= 2
+
+
 def test_an_unmeasured_state_calls_for_history(inspect):
     report = inspect({"x": lfilter([0, 0.1], [1, -1.7, 0.8], U)}, {"u": U})
     assert (report["inputs"][0]["delay_ticks"], report["history"]) == (0, 1)
@@ -118,6 +124,16 @@ def test_the_written_config_controls_the_plant(tmp_path):
     for _ in range(40):
         x = POLE * x + (1 - POLE) * controller.step([x], [0.4])[0] / 2
     assert x == pytest.approx(0.4, abs=0.004)
+
+
+def test_a_position_that_ranged_over_many_turns_is_still_worth_moving(inspect, tmp_path):
+    u = 1 + U
+    inspect({"q": lfilter([0, DT], [1, -1], lag(u)), "w": lag(u)}, {"u": u}, "--write-config", "c.yaml")
+    _, settings = split(parameters(tmp_path / "c.yaml"))
+    controller, x = Controller(settings, load_dataset("log.csv", DT, ["q", "w"], "u")), np.array([5.0, 0.0])
+    for _ in range(150):
+        x = np.array([x[0] + DT * x[1], POLE * x[1] + (1 - POLE) * controller.step(x, [6, 0])[0]])
+    assert 5.5 < x[0] < 6.1
 
 
 def test_position_commands_are_held_when_control_stops(inspect, tmp_path):
