@@ -54,7 +54,8 @@ class CommandGuard(Node):
             self._output(beat).send(beat.safe_command or [], beat.stamp + age)
             if beat.sender not in self._stopped:
                 self._stopped.add(beat.sender)
-                self.get_logger().error(f"{beat.sender} has fallen silent: sending {beat.safe_command}")
+                text = f"{beat.sender} has fallen silent: sending {beat.safe_command}"
+                self.get_logger().error(text, throttle_duration_sec=1.0)
 
     def _output(self, beat: Heartbeat) -> Output:
         key = (beat.message_type, beat.size, *beat.signals)

@@ -116,7 +116,8 @@ class Input:
         prompt = list(waiting(self._subscription)) if self._subscription else []
         for i, (message, info) in enumerate(prompt + late):
             sent = info["source_timestamp"]
-            if not self.lossless or sent > self._sent or (i < len(prompt) and sent != self._sent):
+            repeated = 0 < sent == self._sent if i < len(prompt) else sent <= self._sent
+            if not (self.lossless and repeated):
                 self._sent = sent
                 yield message, 1e-9 * (info["received_timestamp"] or sent)
 

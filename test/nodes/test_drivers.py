@@ -23,6 +23,8 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.rig import Servo
 from lpc_ros import Transitions, load_dataset
+from lpc_ros.data.signals import Signal
+from lpc_ros.nodes.topics import Output
 
 pytestmark = pytest.mark.dds
 
@@ -245,3 +247,15 @@ def test_the_log_says_why_no_state_arrives(rig):
     right = rig.node.create_publisher(JointState, "js", 1)
     rig.node.create_timer(0.05, lambda: right.publish(JointState(name=["b"], position=[0.0], velocity=[0.0])))
     rig.until(lambda: "js:position[a] is missing from the messages (on b)" in controller.log)
+
+
+def test_only_limits_that_the_command_type_can_hold_are_accepted(rig):
+    for kind, held, refused in [
+        ("Float64MultiArray", [0.3, -math.inf], []),
+        ("Float32", [0.3, 0, math.inf], []),
+        ("UInt8", [0, 255], [-1, 256, 2.5, math.inf]),
+        ("UInt32", [1], [-1, math.inf]),
+        ("Int16MultiArray", [-1000], [40000, 0.5, -math.inf]),
+    ]:
+        output = Output(rig.node, [Signal.parse(f"{kind}:data")], f"std_msgs/msg/{kind}", 1)
+        assert [value for value in held + refused if output.carries(np.array([float(value)]))] == held, kind

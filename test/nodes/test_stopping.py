@@ -16,7 +16,7 @@ pytestmark = pytest.mark.dds
 @pytest.mark.parametrize("cause", CAUSES, ids=lambda cause: cause.name)
 def test_the_safe_command_is_the_last(rig, cause):
     plant, controller = start(rig, cause, timeout=0.5)
-    rig.until(lambda: plant.at(1) and not plant.stopped)
+    rig.until(lambda: len(plant.commands) > 5 and not plant.stopped)
     cause.provoke(rig, plant, controller)
     rig.until(lambda: plant.stopped and cause.log in "".join(process.log for process in rig.processes))
     if cause.exit_code is not None:
@@ -52,7 +52,7 @@ def test_a_guard_that_is_shut_down_stops_the_plant_before_a_long_timeout_runs_ou
     (killed,) = (cause for cause in CAUSES if cause.name == "SIGKILL")
     plant, controller = start(rig, killed, timeout=600)
     guard = rig.processes[0]
-    rig.until(lambda: plant.at(1))
+    rig.until(lambda: len(plant.commands) > 5 and not plant.stopped)
     controller.kill()
     guard.send_signal(signal.SIGINT)
     rig.until(lambda: plant.stopped)
