@@ -7,8 +7,10 @@ online with forgetting. Neither plans for state or step limits, so those are set
 A part of it: python -m benchmarks.adaptation delay halved --seeds 5 --controllers lpc linear
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,6 +21,7 @@ from benchmarks.quality import NOISE, sampled, within
 from benchmarks.scenario import Scenario
 from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import Run, simulate
+from lpc_ros.sim.plants import Plant
 from lpc_ros.sim.references import constant
 
 VDP = plants.VAN_DER_POL
@@ -59,6 +62,22 @@ halved = partial(
     sampled, plant=replace(VDP, ticks=EVENT + 100 + ORBIT), switches={}, samples=200, change=(EVENT, WEAKENED)
 )
 ON_ORBIT = replace(VDP, start=(0.0, 1.0), ticks=2 * ORBIT)
+
+
+def troubled(title: str, actuator: Callable[[np.ndarray, int], np.ndarray]) -> Scenario:
+    """Van der Pol behind an `actuator` of the command and the tick, which the data knows nothing of."""
+
+    def plant(_seed: int) -> Plant:
+        now = count()
+        return replace(ON_ORBIT, ticks=300, dynamics=lambda x, u: VDP.dynamics(x, actuator(u, next(now))))
+
+    return replace(sampled(title, VDP, within(2.0), 200), plant=plant)
+
+
+def rms_error(_scenario: Scenario, _seed: int, run: Run) -> float:
+    return np.sqrt(np.mean((run.x - run.r) ** 2))
+
+
 SPEED_LIMIT = {"state_min": (-np.inf, -0.8), "state_max": (np.inf, 0.8)}
 STATE_LIMITS = {
     "state-limit": sampled(
@@ -103,6 +122,19 @@ TABLES = (
         },
         controllers=("lpc", "frozen", "linear"),
         digits=2,
+    ),
+    Table(
+        "RMS error over 300 ticks under trouble that no fixed model describes. The sensors are clean, which "
+        "tempts learning most:",
+        rms_error,
+        {
+            "trouble-dead-zone": troubled("Dead zone of ±0.1", lambda u, _: u - np.clip(u, -0.1, 0.1)),
+            "trouble-sway": troubled("Swaying load", lambda u, tick: u + 0.2 * np.sin(0.15 * tick)),
+            "trouble-gusts": troubled("Gusts of 14 ticks", lambda u, tick: u + 0.4 * (tick % 100 > 85)),
+            "trouble-drift": troubled("Gain fading to half", lambda u, tick: u * (1 - tick / 600)),
+            "trouble-off": troubled("Motor off for 11 ticks", lambda u, tick: u * (not 100 < tick < 112)),
+        },
+        controllers=("lpc", "frozen", "linear"),
     ),
     Table(
         "Cost over true-model MPC under the same limits, from 200 clean samples:",

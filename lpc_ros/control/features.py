@@ -64,6 +64,8 @@ class Features:
         # only the linear features keep growing.
         terms = _terms(self._current, len(scale))
         self.degrees = np.array([len(term) for term in terms])
+        inputs = {len(angles) + i for i in range(z.shape[1]) if i % (n + m) < m}
+        self.of_input = np.array([not inputs.isdisjoint(term) for term in terms])
         self._factors = np.full((self.degrees.max(), len(terms)), -1)
         for column, term in enumerate(terms):
             self._factors[: len(term), column] = np.add(term, len(scale) * (len(term) > 1))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .change import Change
 from .cost import wrap
 from .features import Features
 from .regression import Regression
@@ -31,12 +32,12 @@ class Model:
         self.step_size = np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6 * self.features.half_range[m:])
         order = np.maximum(self.features.degrees - 1, 0)
         prior = np.outer(self.step_size**2, DECAY**order)
-        self._threshold = np.where(order, 2.0 + order, 1.0)  # higher degrees need stronger evidence
+        threshold = np.where(order, 2.0 + order, 1.0)  # higher degrees need stronger evidence
         noise = 1e-4 * self.step_size**2
-        self.base = Regression(prior, noise, self._threshold, 1e-5 * noise, np.zeros_like(prior))
+        self.base = Regression(prior, noise, 1e-5 * noise, threshold)
         self.base.add(self.features(z), steps)
         self.base.fit()
-        self.change: Regression | None = None
+        self.change: Change | None = None
         self.bias = np.zeros(self.n)
         self._sum_weights()
 
@@ -86,15 +87,8 @@ class Model:
     def start_change(self, z: Array, x_next: Array, noise: Array) -> None:
         """Start ΔW afresh, with a prior sized by how far these samples are from W's predictions."""
         misses = self.steps(z, x_next) - self.features(z) @ self.base.weights.T
-        size = np.sqrt(np.mean(misses**2, axis=0))[:, None]
-        # Most likely a load appeared, or effects that the plant already had grew or shrank.
-        spread = np.minimum(0.5 * np.abs(self.base.weights), 20 * size)
-        spread[:, :1] = 10 * size
         least = np.maximum(noise**2, self.base.noise)
-        prior = spread**2 + size**2 * DECAY**self.features.degrees * (self.features.degrees <= 2)
-        self.change = Regression(
-            prior, np.maximum(least, 1e-2 * size[:, 0] ** 2), self._threshold, least, prior
-        )
+        self.change = Change(self.base.weights, self.features, self.step_size, misses, least)
         self.bias = np.zeros(self.n)
         self._sum_weights()
 

@@ -26,6 +26,7 @@ class Monitor:
         self._touched = history + 2  # transitions that one bad measurement spoils
         self.patience = self._touched + 3  # outliers in a row that make a lasting error
         self._negligible, self._plausible = 2e-3 * step_size, 0.2 * step_size
+        self._unit = np.maximum(noise, self._negligible)  # not self.noise, which a bad fit inflates
         self._noise_cap = np.maximum(0.05 * half_range, 2 * noise)
         self.noise = noise.copy()  # standard deviation of the errors' tick-to-tick part
         self._jumps: deque[Array] = deque(maxlen=self.patience)
@@ -40,8 +41,11 @@ class Monitor:
 
     @property
     def suspect(self) -> bool:
-        """Whether the latest transition may contain a glitch, if only among its regressors."""
-        return self._calm < self._touched
+        """Whether the latest transition may contain a glitch, if only among its regressors.
+
+        It does not if the rival of `outdone` predicted it well: a glitch would have fooled both.
+        """
+        return self._calm < self._touched and not self._defeats
 
     def lasting(self, error: Array, variance: Array) -> bool:
         """Take in an error and its expected variance; true when errors have been too large for too long."""
@@ -71,7 +75,6 @@ class Monitor:
 
     def outdone(self, error: Array, rival_error: Array) -> bool:
         """True when a rival has predicted clearly better for too long."""
-        unit = np.maximum(self.noise, self._negligible)
-        worse = np.abs(error / unit).max() > 2 * max(np.abs(rival_error / unit).max(), 1.0)
+        worse = np.abs(error / self._unit).max() > 2 * max(np.abs(rival_error / self._unit).max(), 1.0)
         self._defeats = self._defeats + 1 if worse else 0
         return self._defeats >= self.patience

@@ -8,23 +8,23 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from .transitions import Array
 
 WORK = 2e7  # features³ x outputs refitted by one call of `improve`
-NOISE_FLOOR = 1e-9  # of the targets' mean square; keeps the normal equations solvable on exact data
 
 
 class Regression:
     """y = W φ + noise, with a Gaussian prior of variance `prior[output, feature]` on each weight.
 
     Samples are added and removed in O(F²). Each refit of an output also takes one step of MacKay's evidence
-    iteration on its noise and priors, down to `least_noise` and `least_prior`: a feature keeps its weight
-    only while its squared t-statistic exceeds `threshold[feature]`. So choosing the model stalls no tick.
+    iteration on its noise, down to `least_noise`. Given a `threshold`, it does so on the priors too: a feature
+    keeps its weight only while its squared t-statistic exceeds `threshold[feature]`. So choosing the model
+    stalls no tick.
     """
 
     def __init__(
-        self, prior: Array, noise: Array, threshold: Array, least_noise: Array, least_prior: Array
+        self, prior: Array, noise: Array, least_noise: Array, threshold: Array | None = None
     ) -> None:
         outputs, size = prior.shape
-        self.prior, self.noise, self._threshold = prior.copy(), noise.copy(), threshold
-        self.least_noise, self._least_prior = least_noise, least_prior
+        self.prior, self.noise = prior.copy(), noise.copy()
+        self.least_noise, self._threshold = least_noise, threshold
         self.weights = np.zeros((outputs, size))
         self.count = 0
         self._gram, self._moment = np.zeros((size, size)), np.zeros((outputs, size))
@@ -78,12 +78,20 @@ class Regression:
         inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
         determined = 1 - np.einsum("ij,ij->j", inverse, inverse)  # by the data, against by the prior
         inverse *= scale
-        weights = (inverse @ moment) @ inverse
+        weights = self._admissible(output, (inverse @ moment) @ inverse, inverse)
         self.weights[output] = weights * (determined > 1e-5)
         self._roots[output] = inverse * np.sqrt(noise)
 
         residual = energy - weights @ (2 * moment - self._gram @ weights)
-        floor = max(NOISE_FLOOR * energy / self.count, self.least_noise[output])
+        floor = max(self._unexplained() * energy / self.count, self.least_noise[output])
         self.noise[output] = max(residual / max(self.count - determined.sum(), 0.5), floor)
-        evident = weights**2 / (self._threshold**strictness * np.maximum(determined, 1e-9))
-        self.prior[output] = np.maximum(evident, self._least_prior[output])
+        if self._threshold is not None:
+            self.prior[output] = weights**2 / (self._threshold**strictness * np.maximum(determined, 1e-9))
+
+    def _unexplained(self) -> float:
+        """The least noise, over the targets' mean square. It keeps the equations solvable on exact data."""
+        return 1e-9
+
+    def _admissible(self, output: int, weights: Array, root: Array) -> Array:
+        """The best weights that are allowed, from the best of all and a root of their covariance."""
+        return weights

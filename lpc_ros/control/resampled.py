@@ -178,7 +178,9 @@ class Resampled:
         target = np.zeros_like(path)
         target[:, m : m + n] = problem.reference
         if self._offset_free:
-            target[:, :m] = holding_inputs(self._model, problem, path[-2, : m + n])
+            # With the mean input, because the last ones just follow the target and would confirm a wrong one.
+            heading = np.concatenate([path[:-1, :m].mean(axis=0), path[-2, m : m + n]])
+            target[:, :m] = holding_inputs(self._model, problem, heading)
         return target
 
     def _starting_path(self, problem: Problem) -> Array:

@@ -53,6 +53,39 @@ def test_the_pool_of_a_changed_plant_starts_a_controller_for_that_plant():
     assert last_turn(heir, (weakened, 150)) < 1.2 * last_turn(make(weakened), (weakened, 150))
 
 
+@pytest.mark.parametrize("offset_free", [False, True])
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        lambda u, tick: u - np.clip(u, -0.1, 0.1),
+        lambda u, tick: u + 0.2 * np.sin(0.15 * tick),
+        lambda u, tick: u + 0.4 * (tick % 100 > 85),
+    ],
+    ids=["dead zone", "swaying load", "gusts"],
+)
+def test_trouble_that_no_model_can_fit_does_not_turn_learning_against_it(trouble, offset_free):
+    def error(learn_online):
+        controller, now = make(offset_free=offset_free, learn_online=learn_online), iter(range(300))
+        states, _ = close_loop(
+            controller.step, lambda x, u: oscillator(x, trouble(u, next(now))), [0, 1], 300, orbit
+        )
+        return np.sum((states - [orbit(k)[0] for k in range(301)]) ** 2)
+
+    assert error(learn_online=True) < 1.2 * error(learn_online=False)
+
+
+def test_a_spell_with_the_motor_off_does_not_teach_it_that_the_input_is_useless():
+    controller = make(cart, input_min=-2, input_max=2)
+    close_loop(controller.step, lambda x, u: cart(x, 0 * u), [0, 0], 200, orbit)
+    pool = controller.transitions()[:200]
+    gain = np.linalg.lstsq(np.hstack([pool.u, pool.x, np.ones((200, 1))]), pool.x_next[:, 1], rcond=None)[0][
+        0
+    ]
+    assert 0.2 / 5 < gain < 0.2 / 2
+    close_loop(controller.step, cart, [1, 0], 15)
+    np.testing.assert_allclose(command_at(controller, [1, 0]), make(cart).step([1, 0]), atol=0.01)
+
+
 def command_at(controller, x):
     controller.reset([0])
     return controller.step(x)
