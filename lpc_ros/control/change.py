@@ -14,9 +14,9 @@ LEAST_EFFECT = 0.25  # share of an input's known effect that no change takes awa
 class Change(Regression):
     """Regresses the errors of the `base` weights, given the first few of them as `misses` (k, n).
 
-    Its samples are few, alike, and taken under feedback, where a disturbance that the controller cancels looks
-    just like an input that has no effect. So it trusts them less than a `Regression` would: the prior stays
-    fixed, the fit is never taken to be exact, and no strong effect of an input can vanish or reverse.
+    Its samples are few, alike, and taken under feedback, where a disturbance that the controller cancels
+    looks just like an input that has no effect. So it trusts them less than a `Regression` would: the prior
+    stays fixed, the fit is never taken to be exact, and no strong effect of an input can vanish or reverse.
     """
 
     def __init__(

@@ -14,9 +14,9 @@ class Regression:
     """y = W φ + noise, with a Gaussian prior of variance `prior[output, feature]` on each weight.
 
     Samples are added and removed in O(F²). Each refit of an output also takes one step of MacKay's evidence
-    iteration on its noise, down to `least_noise`. Given a `threshold`, it does so on the priors too: a feature
-    keeps its weight only while its squared t-statistic exceeds `threshold[feature]`. So choosing the model
-    stalls no tick.
+    iteration on its noise, down to `least_noise`. Given a `threshold`, it does so on the priors too: a
+    feature keeps its weight only while its squared t-statistic exceeds `threshold[feature]`. So choosing the
+    model stalls no tick.
     """
 
     def __init__(
