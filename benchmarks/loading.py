@@ -27,11 +27,12 @@ RATE, EPOCH = 100, 1_700_000_000
 STORE = get_typestore(Stores.ROS2_JAZZY)
 FRAME = bytes(100_000)
 LOAD = """
-import json, pathlib, re, sys, warnings
+import json, pathlib, re, sys, time, warnings
 from lpc_ros import load_dataset
 warnings.simplefilter("error", UserWarning)
 data = load_dataset(*json.loads(sys.argv[1]))
-print(len(data), re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+peak = re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]
+print(len(data), time.process_time(), peak)
 """
 
 Messages = Iterator[tuple[Any, Any]]  # a state, and the command that answers it
@@ -107,9 +108,9 @@ def _measure(write: Callable[[Path, int], Signals], ticks: int) -> list[str]:
         command = [sys.executable, "-c", LOAD, json.dumps([str(path), 1 / RATE, *write(path, ticks)])]
         size = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
         started = time.perf_counter()
-        count, kibibytes = map(int, subprocess.check_output(command, cwd=Path(__file__).parents[1]).split())
+        count, cpu, peak = map(float, subprocess.check_output(command, cwd=Path(__file__).parents[1]).split())
         seconds = time.perf_counter() - started
-    return [f"{size / 1e6:,.0f}", f"{count:,}", f"{seconds:.1f}", f"{kibibytes * 1024 / 1e6:.0f}"]
+    return [f"{size / 1e6:,.0f}", f"{count:,.0f}", f"{seconds:.1f}", f"{cpu:.1f}", f"{peak * 1024e-6:.0f}"]
 
 
 def run(quick: bool = False) -> str:
@@ -124,5 +125,5 @@ def run(quick: bool = False) -> str:
         for name, write, lengths in cases
         for minutes in ((0.1,) if quick else lengths)
     ]
-    header = ["Recording", "Minutes", "Size (MB)", "Transitions", "Time (s)", "Memory (MB)"]
+    header = ["Recording", "Minutes", "Size (MB)", "Transitions", "Time (s)", "CPU (s)", "Memory (MB)"]
     return markdown_table(header, rows)

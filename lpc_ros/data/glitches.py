@@ -62,7 +62,7 @@ def _error_codes(values: Array) -> Mask:
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     found = np.zeros(len(values), bool)
     for end, next_, other in ((0, 1, -1), (-1, -2, 0)) if len(levels) > _FEWEST_LEVELS else ():
-        far = abs(levels[end] - levels[next_]) > _FAR * abs(levels[next_] - levels[other])
+        far = abs(levels[end] - levels[next_]) / _FAR > abs(levels[next_] - levels[other])
         if far and _WIDEST < counts[end] < counts.sum() / 4:
             found |= values == levels[end]
     return found

@@ -84,13 +84,12 @@ class Table:
         return series[: len(states)], series[len(states) :]
 
     def _column(self, name: str) -> Column:
-        """By its header: as written, else whatever the case and spacing, else without its unit."""
+        """By its header: as written, else whatever the case and spacing, else by another name."""
         columns, spellings = self._layout.columns, set(map(_plain, {name} | garblings(name)))
         for same in (
             lambda column: column.name == name,
             lambda column: _plain(column.name) in spellings,
-            lambda column: _plain(_BRACKETS.sub("", column.name)) in spellings,
-            lambda column: not name.isdecimal() and spellings & set(map(_plain, column.aliases)),
+            lambda column: spellings & set(map(_plain, _other_names(column))),
         ):
             found = list(filter(same, columns))
             if len(found) > 1:
@@ -141,6 +140,11 @@ def _spread_repeats(times: Array, values: Array) -> Array:
     place[: sizes[0]] += int(max(usual - sizes[0], 0))  # the log began part-way through a tick
     sizes[[0, -1]] = np.maximum(sizes[[0, -1]], usual)
     return times + tick * place / sizes[group]
+
+
+def _other_names(column: Column) -> list[str]:
+    """Its header without the unit, and its text in the other rows above the data."""
+    return [_BRACKETS.sub("", column.name), *(cell for cell in column.aliases if not cell.isdecimal())]
 
 
 def _plain(name: str) -> str:
