@@ -18,6 +18,7 @@ from lifecycle_msgs.srv import ChangeState
 
 from benchmarks import servo
 from benchmarks.rig import Process, Rig, Servo
+from lpc_ros.cli.markdown import markdown_table
 
 DT = servo.PARAMETERS["dt"]
 TIMEOUT = 3 * DT
@@ -91,12 +92,9 @@ def _delay(cause: Cause, phase: float) -> float:
 
 
 def run(quick: bool = False) -> str:
-    phases, bound = random.Random(0), TIMEOUT + 2 * DT
-    lines = [f"| Cause | Median (ms) | Worst (ms) | Within {1e3 * bound:.0f} ms |", "|---|--:|--:|--:|"]
+    phases, bound, rows = random.Random(0), 1e3 * (TIMEOUT + 2 * DT), []
     for cause in CAUSES:
-        delays = [_delay(cause, phases.uniform(0, DT)) for _ in range(1 if quick else 5)]
+        delays = [1e3 * _delay(cause, phases.uniform(0, DT)) for _ in range(1 if quick else 5)]
         within = f"{sum(delay <= bound for delay in delays)} of {len(delays)}"
-        lines.append(
-            f"| {cause.name} | {1e3 * statistics.median(delays):.0f} | {1e3 * max(delays):.0f} | {within} |"
-        )
-    return "\n".join(lines)
+        rows.append([cause.name, f"{statistics.median(delays):.0f}", f"{max(delays):.0f}", within])
+    return markdown_table(["Cause", "Median (ms)", "Worst (ms)", f"Within {bound:.0f} ms"], rows)
