@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import sys
 import traceback
 from collections.abc import Callable
@@ -184,6 +185,9 @@ def main() -> int:
     # A tick gives up the interpreter lock dozens of times, and by default would wait 5 ms each time for the
     # thread that fits or saves.
     sys.setswitchinterval(2e-4)
+    # Suspended while it holds a lock in Fast DDS's shared memory, this process would block the guard and the
+    # driver for seconds.
+    os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
     return run(LpcController)
 
 
