@@ -1,7 +1,7 @@
 """State-to-command latency and missed ticks over DDS, at 200 Hz for a minute.
 
 plant_sim and the real controller (default method, learning on) track the Van der Pol reference at dt = 5 ms,
-which is twenty times the plant's real speed, with the input limited to ±2.
+which is twenty times the plant's real speed, with the input limited to ±0.5, which no hiccup can make unstable.
 Latency is taken from the middleware's send times of each state and of the command that follows it, so it
 holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
 before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
@@ -34,7 +34,7 @@ def run(quick: bool = False) -> str:
     seconds = 3 if quick else SECONDS
     with Rig() as rig:
         trace = rig.folder / "trace.csv"
-        controller = {"dt": DT, "state_timeout": 0.05, "input_min": -2, "input_max": 2}
+        controller = {"dt": DT, "state_timeout": 0.05, "input_min": -0.5, "input_max": 0.5}
         _, plant = start_pair(rig, controller, {"trace": str(trace)})
         # A node that never spins: its queues record the run without a third process competing for a core.
         recorder = rclpy.create_node("recorder", context=rig.node.context)
