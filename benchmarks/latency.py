@@ -1,7 +1,7 @@
 """State-to-command latency and missed ticks over DDS, at 200 Hz for a minute.
 
 plant_sim and the real controller (default method, learning on) track the Van der Pol reference at dt = 5 ms,
-which is twenty times the plant's real speed, with the input limited to ±0.5, which no hiccup can make unstable.
+twenty times the plant's real speed. The input is limited to ±0.5, so that no hiccup can make it diverge.
 Latency is taken from the middleware's send times of each state and of the command that follows it, so it
 holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
 before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
@@ -22,6 +22,7 @@ from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.trace import read_trace
 
 DT, SECONDS = 0.005, 60
+QUEUE = 2000  # emptied every second: Fast DDS holds 5,000 samples at most, whatever the depth
 
 
 def _send_times(subscription: Any) -> np.ndarray:
@@ -39,16 +40,19 @@ def run(quick: bool = False) -> str:
         # A node that never spins: its queues record the run without a third process competing for a core.
         recorder = rclpy.create_node("recorder", context=rig.node.context)
         rig.callback(recorder.destroy_node)
-        qos = QoSProfile(depth=round(2 * seconds / DT) + 2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+        qos = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
         rig.until(lambda: rig.status().get("ticks", 0) > 0)
         queues = [
             recorder.create_subscription(kind, topic, lambda _: None, qos)
             for kind, topic in ((JointState, "state"), (Float64MultiArray, "command"))
         ]
         rig.spin(1)
-        time.sleep(seconds)
-        states, commands = map(_send_times, queues)
-        rig.spin(1.1)
+        batches = []
+        for _ in range(seconds):
+            time.sleep(1)
+            batches.append([_send_times(queue) for queue in queues])
+        states, commands = map(np.concatenate, zip(*batches, strict=True))
+        rig.spin(1.1)  # for the newest diagnostics
         status = rig.status()
         if plant.poll() is not None:
             raise SystemExit(f"the plant ended early; is this machine overloaded?\n{plant.log}")
