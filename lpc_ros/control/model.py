@@ -9,10 +9,9 @@ import numpy as np
 from .change import Change
 from .cost import wrap
 from .features import Features
-from .regression import Regression
+from .sparse import Sparse
 from .transitions import Array
 
-DECAY = 0.1  # of the starting prior variance per degree
 CACHED = 60_000  # numbers per batch of predictions: more would spill out of the processor's cache
 
 
@@ -30,13 +29,7 @@ class Model:
         steps = self.steps(z, x_next)
         # The typical size of each state's step; a state that never steps borrows its own range.
         self.step_size = np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6 * self.features.half_range[m:])
-        order = np.maximum(self.features.degrees - 1, 0)
-        prior = np.outer(self.step_size**2, DECAY**order)
-        threshold = np.where(order, 2.0 + order, 1.0)  # higher degrees need stronger evidence
-        noise = 1e-4 * self.step_size**2
-        self.base = Regression(prior, noise, 1e-5 * noise, threshold)
-        self.base.add(self.features(z), steps)
-        self.base.fit()
+        self.base = Sparse(self.features(z), steps, self.features.degrees, self.step_size)
         self.change: Change | None = None
         self.bias = np.zeros(self.n)
         self._sum_weights()

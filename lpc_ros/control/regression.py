@@ -1,4 +1,4 @@
-"""Bayesian linear regression that chooses its own features and noise level, a little at a time."""
+"""Bayesian linear regression that finds its own noise level, and refits a little at a time."""
 
 from __future__ import annotations
 
@@ -14,17 +14,13 @@ class Regression:
     """y = W φ + noise, with a Gaussian prior of variance `prior[output, feature]` on each weight.
 
     Samples are added and removed in O(F²). Each refit of an output also takes one step of MacKay's evidence
-    iteration on its noise, down to `least_noise`. Given a `threshold`, it does so on the priors too: a
-    feature keeps its weight only while its squared t-statistic exceeds `threshold[feature]`. So choosing the
-    model stalls no tick.
+    iteration on its noise, down to `least_noise`.
     """
 
-    def __init__(
-        self, prior: Array, noise: Array, least_noise: Array, threshold: Array | None = None
-    ) -> None:
+    def __init__(self, prior: Array, noise: Array, least_noise: Array) -> None:
         outputs, size = prior.shape
         self.prior, self.noise = prior.copy(), noise.copy()
-        self.least_noise, self._threshold = least_noise, threshold
+        self.least_noise = least_noise
         self.weights = np.zeros((outputs, size))
         self.count = 0
         self._gram, self._moment = np.zeros((size, size)), np.zeros((outputs, size))
@@ -45,13 +41,6 @@ class Regression:
         spread = self._roots @ features
         return self.noise + np.add.reduce(spread * spread, axis=1)
 
-    def fit(self) -> None:
-        """Converge from the starting prior. Strictness comes late: a feature dropped early rarely returns."""
-        for strictness in [0.0] * 8 + [0.5] * 5 + [1.0] * 12:
-            for output in range(len(self.weights)):
-                self._refit(output, strictness)
-        self._pending = 0
-
     def improve(self) -> bool:
         """Do a bounded share of the refitting that new samples call for; false if none was left."""
         outputs, size = self.weights.shape
@@ -62,7 +51,7 @@ class Regression:
         self._pending -= share
         return share > 0
 
-    def _refit(self, output: int, strictness: float = 1.0) -> None:
+    def _refit(self, output: int) -> None:
         noise, moment, energy = self.noise[output], self._moment[output], self._energy[output]
         # The bounds let a dropped feature come back within a few refits, and keep the system definite.
         worth = noise / np.maximum(self._gram.diagonal(), 1e-12)
@@ -85,8 +74,10 @@ class Regression:
         residual = energy - weights @ (2 * moment - self._gram @ weights)
         floor = max(self._unexplained() * energy / self.count, self.least_noise[output])
         self.noise[output] = max(residual / max(self.count - determined.sum(), 0.5), floor)
-        if self._threshold is not None:
-            self.prior[output] = weights**2 / (self._threshold**strictness * np.maximum(determined, 1e-9))
+        self._reselect(output, weights, determined)
+
+    def _reselect(self, output: int, weights: Array, determined: Array) -> None:
+        """Adjust the output's prior to its new weights. Here it stays fixed."""
 
     def _unexplained(self) -> float:
         """The least noise, over the targets' mean square. It keeps the equations solvable on exact data."""
