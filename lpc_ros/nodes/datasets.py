@@ -14,7 +14,7 @@ import numpy as np
 from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import DataError, Transitions
-from lpc_ros.data.dataset import describe_losses, read_dataset
+from lpc_ros.data.dataset import describe_losses, join, read_dataset
 from lpc_ros.data.pool_file import read_pool, save_pool
 from lpc_ros.data.signals import Signal, SignalError
 from lpc_ros.nodes.parameters import NodeSettings
@@ -33,11 +33,11 @@ def load(
         command = node.command if own else node.dataset_command or node.command
         found = read_dataset(path, dt=node.dt, state=state, command=command, time=node.dataset_time)
         dropped = describe_losses(found.dropped)
-        log(f"{path}: {len(found.transitions)} transitions" + (dropped and f"; dropped {dropped}"))
+        log(f"{path}: {len(found.transitions)} transitions" + (dropped and f"; left out {dropped}"))
         for warning in found.warnings:
             warn(warning)
         parts.append(found.transitions)
-    return Transitions.concatenate(parts) if parts else None
+    return join(parts) if parts else None
 
 
 def sizes(node: NodeSettings, settings: Settings, data: Transitions | None) -> tuple[int, int]:
