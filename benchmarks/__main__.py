@@ -1,4 +1,4 @@
-"""Run benchmarks and print their Markdown, or write it into docs/benchmarks.md."""
+"""Run benchmarks, and print each one's method and results or write them into docs/benchmarks.md."""
 
 import argparse
 import ast
@@ -45,7 +45,8 @@ def main(argv: list[str] | None = None) -> int:
     for name in args.names or names:
         started = time.monotonic()
         try:
-            result = importlib.import_module(f"benchmarks.{name}").run(quick=args.quick)
+            module = importlib.import_module(f"benchmarks.{name}")
+            result = f"{module.__doc__}\n{module.run(quick=args.quick)}"
         except ModuleNotFoundError as error:
             parser.error(f"{name} needs {error.name}; run it through `make benchmarks`")
         print(result, end="\n\n", flush=True)

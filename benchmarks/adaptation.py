@@ -1,10 +1,10 @@
 """Delay, load, a plant that changes, a glitch, planned limits, and a long stay at a noisy setpoint.
 
-Data, noise, cost and the tuning of peers are those of quality.py. The peers with `offset_free` are least
+Data, noise, cost and the tuning of peers are as for control quality. Against `offset_free` stand least
 squares + MPC with a disturbance observer, and DeePC with integral action; least squares + MPC may also learn
 online with forgetting. Neither plans for state or step limits, so those are set against true-model MPC alone.
 
-A part of it: python -m benchmarks.adaptation delay halved --seeds 5 --controllers lpc linear
+To run a part: `python -m benchmarks.adaptation delay halved --seeds 5 --controllers lpc linear`
 """
 
 from collections.abc import Callable

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from lpc_ros.cli.markdown import markdown_table
+from lpc_ros.cli.paper.examples import cost, direct_controller, yardstick
 from lpc_ros.sim.loop import simulate
-from lpc_ros.sim.paper import cost, direct_controller, yardstick
 from lpc_ros.sim.plants import PLANTS, Plant
 
 PUSH = (0.9, -0.7)

@@ -1,12 +1,15 @@
 """Control quality against true-model MPC and the data-driven peers.
 
-Every controller gets the same data, weights, limits, horizon and sensor noise. Ours runs on its defaults
-otherwise; each peer is tuned per scenario on other seeds (peers/tuning.py). The cost is the closed loop's sum
-of e'Qe + u'Ru on the true state. Noise is Gaussian, 1% of each state's standard deviation in the data, on the
-recording and on the live sensor alike. A ratio can fall below 1, because a finite horizon is not optimal
-over a whole run.
+Every controller gets the same data, weights, limits, horizon and sensor noise. lpc_ros runs on its defaults
+otherwise. The yardstick is CasADi + IPOPT with the plant's equations. Each peer is tuned per scenario, on the
+real plant but on other seeds: least squares + MPC for its forgetting and observer, DeePC for its
+regularisation and windows, and a PID from every state to every input for all its gains.
 
-A part of it: python -m benchmarks.quality vdp-noisy tclab --seeds 5 --controllers lpc pid
+The cost is the closed loop's sum of e'Qe + u'Ru on the true state. Noise is Gaussian, 1% of each state's
+standard deviation in the data, on the recording and on the live sensor alike. A ratio can fall below 1,
+because a finite horizon is not optimal over a whole run.
+
+To run a part: `python -m benchmarks.quality vdp-noisy tclab --seeds 5 --controllers lpc pid`
 """
 
 from collections.abc import Mapping

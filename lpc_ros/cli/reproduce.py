@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from lpc_ros.cli import reproduce_plots as plots
 from lpc_ros.cli.markdown import markdown_table
+from lpc_ros.cli.paper import departures, examples, plots, solvers
 from lpc_ros.control.solver import OCP
-from lpc_ros.sim import paper, paper_departures, paper_solvers
 from lpc_ros.sim.loop import Run
 from lpc_ros.sim.plants import LINEAR, NONLINEAR, PLANTS, VDP
 
@@ -63,16 +62,16 @@ def _numbers(values: np.ndarray, digits: int) -> str:
 def _examples(folder: Path) -> str:
     runs: dict[str, dict[str, Run]] = {}
     for plant in _progress(list(PLANTS.values()), "examples"):
-        runs[plant.name] = paper.example(plant)
+        runs[plant.name] = examples.example(plant)
         draw = plots.tracking if plant is VDP else plots.regulation
         draw(plant, runs[plant.name]).savefig(folder / f"{plant.name}.png")
-    learned = paper.learned_regulator()
+    learned = examples.learned_regulator()
     regulator = [
         ["K₁₀", "3.264, 3.118", _numbers(learned.K, 3)],
         ["P₁₀: entries 11, 12, 22", "20.20, 23.56, 57.67", _numbers(learned.P[np.triu_indices(2)], 2)],
     ]
     loops = [
-        [name, label, f"{paper.cost(PLANTS[name], each):.2f}", _numbers(each.steady_error(), 3)]
+        [name, label, f"{examples.cost(PLANTS[name], each):.2f}", _numbers(each.steady_error(), 3)]
         for name, controllers in runs.items()
         for label, each in controllers.items()
     ]
@@ -89,11 +88,11 @@ def _table_one(folder: Path, seeds: range) -> str:
     for plant in (LINEAR, NONLINEAR):
         # Solvers take turns within a seed, so that a change in the machine's load falls on all alike.
         trials = [
-            [paper_solvers.trial(plant, solver, seed) for solver in paper_solvers.SOLVERS.values()]
+            [solvers.trial(plant, solver, seed) for solver in solvers.SOLVERS.values()]
             for seed in _progress(seeds, plant.name)
         ]
         means = {}
-        for name, column in zip(paper_solvers.SOLVERS, zip(*trials, strict=True), strict=True):
+        for name, column in zip(solvers.SOLVERS, zip(*trials, strict=True), strict=True):
             critic, actor, ms = np.mean(
                 [[t.critic_iterations, t.actor_iterations, 1e3 * t.seconds] for t in column], axis=0
             )
@@ -113,8 +112,7 @@ def _table_one(folder: Path, seeds: range) -> str:
             [plant.name, name, *(f"{each:,.0f}" for each in ratio)] for name, ratio in comparisons.items()
         ]
         traces = {
-            name: paper_solvers.convergence(plant, paper_solvers.SOLVERS[name])
-            for name in ("OCP", "gradient descent")
+            name: solvers.convergence(plant, solvers.SOLVERS[name]) for name in ("OCP", "gradient descent")
         }
         plots.convergence(plant, traces).savefig(folder / f"convergence_{plant.name}.png")
     header = [
@@ -133,8 +131,8 @@ def _table_one(folder: Path, seeds: range) -> str:
 
 
 def _optimiser(folder: Path, seeds: range) -> str:
-    steps = [paper_solvers.singular_steps(seed) for seed in seeds]
-    errors = {weight: paper_solvers.weight_errors(weight) for weight in (0.1, 1.0, 10.0, 100.0)}
+    steps = [solvers.singular_steps(seed) for seed in seeds]
+    errors = {weight: solvers.weight_errors(weight) for weight in (0.1, 1.0, 10.0, 100.0)}
     plots.optimiser(steps, errors).savefig(folder / "optimiser.png")
     singular = []
     for name in steps[0]:
@@ -147,7 +145,7 @@ def _optimiser(folder: Path, seeds: range) -> str:
     weights = (0.001, 0.1, 10.0, 1000.0, 100000.0)
     sweep = []
     for plant in _progress((LINEAR, NONLINEAR), "R_d"):
-        trials = [[paper_solvers.trial(plant, OCP(weight), seed) for seed in seeds] for weight in weights]
+        trials = [[solvers.trial(plant, OCP(weight), seed) for seed in seeds] for weight in weights]
         totals = [np.mean([t.critic_iterations + t.actor_iterations for t in row]) for row in trials]
         sweep.append([plant.name, *(f"{total:,.0f}" for total in totals)])
     return "\n\n".join(
@@ -160,8 +158,8 @@ def _optimiser(folder: Path, seeds: range) -> str:
 
 def _departures(seeds: range) -> str:
     rows = []
-    for plant, name, variant in _progress(paper_departures.VARIANTS, "departures"):
-        ratios, ticks = np.transpose([paper_departures.try_variant(variant, plant, seed) for seed in seeds])
+    for plant, name, variant in _progress(departures.VARIANTS, "departures"):
+        ratios, ticks = np.transpose([departures.try_variant(variant, plant, seed) for seed in seeds])
         costs = [f"{ratio:.2f}" if ratio <= LOST else "lost" for ratio in (np.median(ratios), ratios.max())]
         timed = ticks[ratios <= LOST]
         tick = f"{1e3 * np.median(timed):.1f}" if len(timed) else ""

@@ -8,15 +8,14 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from lpc_ros.control.options import options
 from lpc_ros.control.settings import Settings
 from lpc_ros.data.bag_writer import write_bag
+from lpc_ros.nodes.parameter_files import write_sections
 from lpc_ros.nodes.parameters import NodeSettings, build, check_names, split
+from lpc_ros.nodes.sim_parameters import CONTROLLER, parameters
 from lpc_ros.sim.collect import collect_episodes
 from lpc_ros.sim.options import ArmOptions, PlantOptions, SimOptions
-from lpc_ros.sim.scenario import CONTROLLER, parameters
 
 
 @dataclass(frozen=True)
@@ -42,31 +41,12 @@ class Example:
 
     def write_parameters(self, folder: Path) -> Path:
         """Write one parameter file for all the executables."""
-        tree = {f"/**/{name}": {"ros__parameters": values} for name, values in self.parameters().items()}
-        path = folder / "parameters.yaml"
-        path.write_text(yaml.dump(tree, Dumper=_Quoting, allow_unicode=True), encoding="utf-8")
-        return path
-
-
-class _Quoting(yaml.SafeDumper):
-    """Quotes all text, because rcl reads a bare y or 1e3 as another type, and uses no aliases."""
-
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-
-_Quoting.add_representer(
-    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
-)
+        sections = {f"/**/{name}": values for name, values in self.parameters().items()}
+        return write_sections(sections, folder / "parameters.yaml")
 
 
 def _changed(table: Any) -> dict[str, Any]:
-    """The values that differ from their defaults, with matrices flat: ROS has no nested lists."""
-    values = {name: value for name, value in asdict(table).items() if value != options(table)[name].default}
-    nested = [
-        name for name, value in values.items() if isinstance(value, tuple) and isinstance(value[0], tuple)
-    ]
-    return values | {name: sum(values[name], ()) for name in nested}
+    return {name: value for name, value in asdict(table).items() if value != options(table)[name].default}
 
 
 def prepare(

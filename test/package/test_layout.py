@@ -43,7 +43,7 @@ def libraries(pattern):
 
 @pytest.mark.parametrize("layer", BELOW)
 def test_a_layer_imports_only_those_below_it(layer):
-    used = {name.split(".")[1] for name in imports(f"lpc_ros/{layer}/*.py") if name.startswith("lpc_ros.")}
+    used = {name.split(".")[1] for name in imports(f"lpc_ros/{layer}/**/*.py") if name.startswith("lpc_ros.")}
     assert used - {layer} <= BELOW[layer]
 
 
@@ -54,7 +54,7 @@ def test_control_uses_no_other_library_no_file_and_no_clock():
 
 @pytest.mark.parametrize("layer", ["data", "sim", "cli"])
 def test_only_the_nodes_import_ros(layer):
-    assert not [name for name in libraries(f"lpc_ros/{layer}/*.py") if name == "rclpy" or "_msgs" in name]
+    assert not [name for name in libraries(f"lpc_ros/{layer}/**/*.py") if name == "rclpy" or "_msgs" in name]
 
 
 def test_the_python_interface_loads_no_ros():

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.direct import endure
 from lpc_ros import Controller, Settings, Transitions
+from lpc_ros.cli.paper.examples import cost, direct_controller
 from lpc_ros.sim.collect import collect
 from lpc_ros.sim.loop import simulate
-from lpc_ros.sim.paper import cost, direct_controller
 from lpc_ros.sim.plants import LINEAR, NONLINEAR, VDP, Region
 
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 from lpc_ros.cli.main import main
-from lpc_ros.sim.paper_solvers import SOLVERS, trial
+from lpc_ros.cli.paper.solvers import SOLVERS, trial
 from lpc_ros.sim.plants import PLANTS
 
 FIGURES = ["convergence_linear", "convergence_nonlinear", "linear", "nonlinear", "optimiser", "vdp"]

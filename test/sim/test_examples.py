@@ -7,10 +7,10 @@ import pytest
 
 from lpc_ros import load_dataset
 from lpc_ros.cli.main import main
+from lpc_ros.nodes.sim_parameters import load_settings
 from lpc_ros.nodes.sim_setup import prepare
 from lpc_ros.sim.collect import collect
 from lpc_ros.sim.plants import PLANTS
-from lpc_ros.sim.scenario import load_settings
 from lpc_ros.sim.trace import TraceWriter, read_trace
 
 
@@ -96,8 +96,9 @@ def test_a_users_file_overrides_the_packaged_one_and_arguments_override_both(key
         ),
         ("lpc_controller: {ros__parameters: {horizn: 5}}", "did you mean 'horizon'"),
         ("plant_sim: {ros__parameters: {noize: 0.1}}", "noize"),
-        ("horizon: 5", "no `ros__parameters:`"),
-        ("lpc_controller: [", "not valid YAML"),
+        ("horizon: 5", "line 1: horizon is not under"),
+        ("other_node: {ros__parameters: {horizon: 5}}", "no section for `lpc_controller:`"),
+        ("lpc_controller: [", "mine.yaml, line 1"),
     ],
 )
 def test_a_users_mistake_is_refused_before_anything_starts(text, complaint, tmp_path):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lpc_ros.cli.paper.solvers import Trace
 from lpc_ros.control.solver import OCP
 from lpc_ros.sim.loop import Run
-from lpc_ros.sim.paper_solvers import Trace
 from lpc_ros.sim.plants import LINEAR, Plant
 
 STYLES: Sequence[dict[str, Any]] = (  # LPC, true-model MPC, PID

@@ -1,13 +1,12 @@
 """The parameters of a simulated example: its packaged YAML file, then a user's, then single overrides."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from lpc_ros.control.options import SettingError, options
 from lpc_ros.control.settings import Settings
+from lpc_ros.nodes.parameter_files import read_sections
 
 CONTROLLER = "lpc_controller"
 NODES = (CONTROLLER, "plant_sim", "arm_sim")
@@ -22,23 +21,11 @@ def config_file(name: str) -> Path:
     raise FileNotFoundError(f"config/{name}.yaml is not installed with {parents[1]}: reinstall lpc_ros")
 
 
-def _sections(tree: Any, name: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each `ros__parameters` mapping, with the last part of the node name above it."""
-    for key, branch in tree.items() if isinstance(tree, dict) else ():
-        if key == "ros__parameters" and isinstance(branch, dict):
-            yield name, branch
-        else:
-            yield from _sections(branch, str(key).rpartition("/")[2])
-
-
 def read_parameters(path: Path | str, node: str) -> dict[str, Any]:
-    """What a ROS 2 parameter file gives `node`, in whatever namespace."""
-    try:
-        sections = list(_sections(yaml.safe_load(Path(path).expanduser().read_bytes())))
-    except yaml.YAMLError as error:
-        raise SettingError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    """What a parameter file gives `node`, in whatever namespace."""
+    sections = [(name.rpartition("/")[2], values) for name, values in read_sections(path).items()]
     if not any(name in (*NODES, "*", "**") for name, _ in sections):
-        raise SettingError(f"{path} has no `ros__parameters:` under `{CONTROLLER}:`, a simulator or `/**:`")
+        raise SettingError(f"{path} has no section for `{CONTROLLER}:`, a simulator or `/**:`")
     return {
         key: value for name, values in sections if name in (node, "*", "**") for key, value in values.items()
     }

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lpc_ros.cli.paper.examples import direct_controller, first_problem
 from lpc_ros.control.basis import Basis, Monomial, format_monomial, monomials
 from lpc_ros.control.direct import Direct
 from lpc_ros.control.solver import OCP, GradientDescent, Solver
 from lpc_ros.sim.collect import collect
-from lpc_ros.sim.paper import direct_controller, first_problem
 from lpc_ros.sim.plants import LINEAR, Plant
 
 PATIENCE = 200_000  # iterations per fit that gradient descent is allowed, so that it ends by γ as OCP does

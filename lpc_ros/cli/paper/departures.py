@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lpc_ros.cli.paper.examples import HORIZON, cost, direct_controller, pose, yardstick
 from lpc_ros.control.basis import Basis
 from lpc_ros.control.controller import Controller
 from lpc_ros.control.direct import Direct
@@ -19,7 +20,6 @@ from lpc_ros.control.solver import OCP
 from lpc_ros.control.transitions import Transitions
 from lpc_ros.sim.collect import collect
 from lpc_ros.sim.loop import Policy, simulate
-from lpc_ros.sim.paper import HORIZON, cost, direct_controller, pose, yardstick
 from lpc_ros.sim.plants import LINEAR, NONLINEAR, VDP, Plant
 
 Variant = Callable[[Plant, int], Policy]  # from a plant and a seed

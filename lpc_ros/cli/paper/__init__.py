@@ -1,0 +1,1 @@
+"""The experiments behind `lpc reproduce`, and their figures."""
