@@ -19,7 +19,6 @@ from benchmarks import plants
 from benchmarks.comparison import Table, cost_ratio, explore, ours, report, yardstick
 from benchmarks.quality import NOISE, sampled, within
 from benchmarks.scenario import Scenario
-from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import Run, simulate
 from lpc_ros.sim.plants import Plant
 from lpc_ros.sim.references import constant
@@ -174,20 +173,14 @@ def long_stay(ticks: int, seed: int = 0) -> str:
     step = partial(simulate, plant, controller.step, noise=trial.noise, seed=seed)
     with threadpool_limits(1):
         before = step()
-        stay = step(ticks, after=before)
+        step(ticks, after=before)
         controller.interrupt()  # the jump back to the start is no transition of the plant
         after = step()
     costs = [each.cost(plant.state_weight, plant.input_weight) for each in (before, after)]
-    times = [1e3 * np.median(part) for part in np.array_split(stay.tick_times, 10)[::9]]
-    rows = [
-        [title, f"{first:.3f}", f"{last:.3f}", f"{last / first:.3f}"]
-        for title, (first, last) in {
-            "Cost of the same step response": costs,
-            "Median tick in the first and the last tenth, ms": times,
-        }.items()
-    ]
-    caption = f"Van der Pol held at a setpoint with 1% noise for {ticks:,} ticks, one seed:"
-    return f"{caption}\n\n{markdown_table(['', 'Before', 'After', 'Ratio'], rows)}"
+    return (
+        f"A step of Van der Pol with 1% noise costs {costs[0]:.2f}. After {ticks:,} ticks at the setpoint, the "
+        f"same step costs {costs[1]:.2f}, which is {costs[1] / costs[0]:.3f} times as much (one seed)."
+    )
 
 
 def run(quick: bool = False) -> str:

@@ -58,7 +58,8 @@ def run(quick: bool = False) -> str:
             raise SystemExit(f"the plant ended early; is this machine overloaded?\n{plant.log}")
         plant.terminate()
         plant.wait()
-        error = read_trace(trace).steady_error().max()
+        record = read_trace(trace)
+        error = np.abs(record.x - record.r)[len(record.t) // 2 :]
 
     states = states[(states > commands[0]) & (states < commands[-1])][-round(seconds / DT) :]
     latency = commands[np.searchsorted(commands, states)] - states
@@ -69,6 +70,9 @@ def run(quick: bool = False) -> str:
         ["State to command: median, 99th percentile, worst", f"{median:.2f}, {p99:.2f}, {worst:.1f} ms"],
         ["Of which the tick, median", f"{status['tick_time_median_ms']:.2f} ms"],
         ["Stops", f"{status['stops']:.0f}"],
-        ["Worst tracking error in the second half", f"{error:.3f}"],
+        [
+            "Tracking error in the second half: RMS, worst",
+            f"{np.sqrt(np.mean(error**2)):.3f}, {error.max():.3f}",
+        ],
     ]
     return markdown_table(["At 200 Hz", "Measured"], rows)

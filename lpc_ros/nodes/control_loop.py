@@ -148,6 +148,10 @@ class ControlLoop:
         self._supervisor.add(topic, message)
         self._drain()
         self._supervisor.decide()
+        # Waking the executor costs about as much as a tick, so while states flow they do the timer's work.
+        if self._timers[0].time_until_next_call() < 0.5e9 * self._period:
+            self._watch()
+            self._timers[0].reset()
 
     def _drain(self) -> None:
         """Read all that waits, so that a tick sees the newest state and the reference sent just before it."""

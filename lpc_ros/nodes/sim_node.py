@@ -13,6 +13,7 @@ from std_msgs.msg import Float64MultiArray
 from lpc_ros.nodes.parameters import Table
 from lpc_ros.nodes.ros_parameters import check_overrides, declare, read
 from lpc_ros.nodes.runtime import Finished, wall_timer
+from lpc_ros.nodes.topics import Unserved, waiting
 from lpc_ros.sim.loop import is_lost
 from lpc_ros.sim.options import SimOptions
 from lpc_ros.sim.trace import TraceWriter
@@ -53,12 +54,15 @@ class SimNode(Node):
         self._rng = np.random.default_rng(options.seed)
         self._command: np.ndarray | None = None
         self._simulated = 0  # ns
-        self.create_subscription(Float64MultiArray, topic, self._on_command, 10)
+        group = None if options.lock_step else Unserved()
+        self._commands = self.create_subscription(
+            Float64MultiArray, topic, self._on_command, 10, callback_group=group
+        )
         if options.lock_step:
             self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
             self._timer = wall_timer(self, SILENCE, self._on_silence)
         else:
-            self._timer = wall_timer(self, options.dt, self._step)
+            self._timer = wall_timer(self, options.dt, self._on_period)
 
     def close(self) -> None:
         if self._trace:
@@ -79,6 +83,12 @@ class SimNode(Node):
             # left in flight would delay every later command by a step.
             if self.tick:
                 self._step()
+
+    def _on_period(self) -> None:
+        # Read here, as a driver does: the executor would serve this timer before a command that came in time.
+        for message, _ in waiting(self._commands):
+            self._on_command(message)
+        self._step()
 
     def _on_silence(self) -> None:
         if self.tick:

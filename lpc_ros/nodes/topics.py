@@ -63,7 +63,7 @@ def now(node: Node) -> float:
     return node.get_clock().now().nanoseconds * 1e-9
 
 
-class _Unserved(MutuallyExclusiveCallbackGroup):
+class Unserved(MutuallyExclusiveCallbackGroup):
     """Subscriptions that the executor leaves alone."""
 
     def can_execute(self, entity: Any) -> bool:
@@ -134,7 +134,7 @@ class Input:
         return found
 
     def _subscribe(self, kind: Any, qos: QoSProfile, callback: Callable[[str, Any], None] | None) -> Any:
-        group = None if callback else _Unserved()
+        group = None if callback else Unserved()
         return self._node.create_subscription(
             kind,
             self.topic,
