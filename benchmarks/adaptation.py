@@ -178,8 +178,8 @@ def long_stay(ticks: int, seed: int = 0) -> str:
         after = step()
     costs = [each.cost(plant.state_weight, plant.input_weight) for each in (before, after)]
     return (
-        f"A step of Van der Pol with 1% noise costs {costs[0]:.2f}. After {ticks:,} ticks at the setpoint, the "
-        f"same step costs {costs[1]:.2f}, which is {costs[1] / costs[0]:.3f} times as much (one seed)."
+        f"A step of Van der Pol with 1% noise costs {costs[0]:.2f}. After {ticks:,} ticks at the setpoint, "
+        f"the same step costs {costs[1]:.2f}, which is {costs[1] / costs[0]:.3f} times as much (one seed)."
     )
 
 

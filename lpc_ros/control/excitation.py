@@ -14,8 +14,6 @@ INDEPENDENCE_MIN = 1e-3
 
 @dataclass(frozen=True)
 class Excitation:
-    state_spread: Array  # standard deviations, (n,)
-    input_spread: Array  # (m,)
     independence: Array  # (m,): the share of each input's spread that states and other inputs do not explain
     problems: list[str]  # why the data cannot be learned from; empty if it can
 
@@ -29,7 +27,7 @@ def measure_excitation(data: Transitions, history: int = 0) -> Excitation:
         if history:
             found = f"{usable} of {len(data)} transitions follow {history} others unbroken, as history needs"
         problem = f"too little data: {found}; {n} states and {m} inputs need at least {needed}"
-        return Excitation(np.zeros(n), np.zeros(m), np.zeros(m), [problem])
+        return Excitation(np.zeros(m), [problem])
 
     signals, names = np.hstack([data.u, data.x]), data.input_names + data.state_names
     spread = signals.std(axis=0)
@@ -51,7 +49,7 @@ def measure_excitation(data: Transitions, history: int = 0) -> Excitation:
                 f"input {names[i]} lacks variation of its own, as it moves together with {partners}: "
                 "record data with an independent signal added to it"
             )
-    return Excitation(spread[m:], spread[:m], independence, problems)
+    return Excitation(independence, problems)
 
 
 def require_excitation(data: Transitions, history: int = 0) -> None:
