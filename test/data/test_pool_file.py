@@ -36,6 +36,14 @@ def test_a_pool_comes_back_as_it_was_saved(pool):
         assert dict(arrays)["version"] == 1
 
 
+def test_a_pool_of_version_1_opens_whole(tmp_path):
+    """Spelt out here, so that a change of `save_pool` cannot hide a break with users' files."""
+    arrays = {"x": X[:-1], "u": U, "x_next": X[1:], "follows": DATA.follows}
+    names = {"state": STATE, "command": COMMAND, "state_names": ["elbow"], "input_names": ["volts"]}
+    np.savez(tmp_path / "old.npz", version=1, dt=DT, **arrays, **names)
+    assert_whole(load_dataset(tmp_path / "old.npz", DT, STATE, COMMAND))
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
