@@ -67,7 +67,7 @@ class Controller:
         self.report: StepReport | None = None
         self._plan: Plan | None = None
         self._z = np.zeros((m + n) * (settings.history + 2))  # [u_k, x_k, u_k-1, x_k-1, ...]
-        self._z[:m] = self.limits.clip(np.zeros(m))
+        self._z[:m] = self._rest = self.limits.clip(np.zeros(m))  # what stood on the plant before control
         self._unbroken = 0  # states in _z that were measured one after the other
         self._fresh = True  # _z holds no state at all
 
@@ -129,6 +129,7 @@ class Controller:
         """Say that control stopped, with `command` left standing. What was learned is kept."""
         if command is not None:
             self.override(command)
+            self._rest = self._z[: self.m].copy()
         self.interrupt()
         self._method.reset()
         self._fresh, self._plan = True, None
@@ -186,9 +187,9 @@ class Controller:
         return None, failure
 
     def _fall_back(self, problem: Problem) -> Array:
-        """The last good policy's command, or zero if there is none or it fails too."""
-        command = np.zeros(self.m) if self._plan is None else self._plan.policy(problem)
-        return command if np.isfinite(command).all() else np.zeros(self.m)
+        """The last good policy's command, or the one from before control if there is none or it fails too."""
+        command = self._rest if self._plan is None else self._plan.policy(problem)
+        return command if np.isfinite(command).all() else self._rest
 
 
 def check_sizes(settings: Settings, n: int, m: int) -> None:

@@ -26,7 +26,9 @@ from .steady import holding_inputs
 from .transitions import Array
 
 RADIUS = 5e-4  # of the cloud, in half-ranges of the data; the steady error grows with its square
-STEP_LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.02, 0.0])
+STEP_LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.02, 0.0, 0.0, 0.0, 0.0, 0.0])
+# The last trials shift one input by these shares of its half-range, to leave a flat spot such as a dead zone.
+KICKS = np.array([0.4, -0.4, 0.8, -0.8])
 COLD_PASSES, WARM_PASSES = 30, 8
 
 
@@ -46,6 +48,7 @@ class Resampled:
         self._offsets = self._cloud.points * self._unit[:-1]
         self._objective: Objective | None = None
         self._path: Array | None = None
+        self._kicked = 0  # the inputs take turns
 
     def reset(self) -> None:
         self._path = None
@@ -136,6 +139,8 @@ class Resampled:
         gains = actors[:, :, :-1].transpose(0, 2, 1)
         feeds = path[:-1, None, :m] - path[:-1, None, m:] @ gains
         feeds = feeds + STEP_LENGTHS[:, None] * actors[:, None, :, -1]
+        self._kicked = (self._kicked + 1) % m
+        feeds[:, -len(KICKS) :, self._kicked] += KICKS * self._half_range[self._kicked]
         trials = np.zeros((len(path), len(STEP_LENGTHS), self._d))
         trials[0] = path[0]
         states = trials[:, :, m:]

@@ -51,6 +51,17 @@ def test_a_soft_limit_that_is_already_crossed_is_left_and_then_kept():
     np.testing.assert_allclose(states[-30:, 0], 0.5, atol=0.01)
 
 
+@pytest.mark.parametrize("offset_free", [False, True])
+def test_it_finds_its_way_out_of_a_dead_zone(offset_free):
+    def motor(x, u):
+        return 0.8 * x + 0.2 * (u - np.clip(u, -0.3, 0.3))
+
+    settings = Settings(10, 0.01, input_min=-1, input_max=1, offset_free=offset_free)
+    controller = Controller(settings, samples(motor, 300, n=1, spread=1))
+    states, _ = close_loop(controller.step, motor, [0], 60, reference=[0.3])
+    np.testing.assert_allclose(states[-10:], 0.3, atol=0.01)
+
+
 def test_gradient_descent_finds_the_same_command_in_more_iterations():
     ocp, gradient = (Controller(Settings(10, 1, solver=name), samples(cart)) for name in ("ocp", "gradient"))
     np.testing.assert_allclose(gradient.step([1, 0]), ocp.step([1, 0]), rtol=0.02)
