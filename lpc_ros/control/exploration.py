@@ -13,7 +13,7 @@ from .forecast import forecast
 from .limits import Limits
 from .options import SettingError
 from .settings import POOL_CAP, Settings
-from .steering import Steering, fit_steering
+from .steering import Steering, fit_steering, shortened
 from .transitions import Array, DataError, Transitions
 
 RAMP_TICKS = 100  # the excitation grows a thousandfold over these, so a strong plant shows itself early
@@ -22,6 +22,7 @@ SHARES = np.array([0.35, 0.65])  # of the amplitude, for each
 MARGIN = 0.3  # of a state's room, kept free for noise and the error of the fit
 LEEWAY = 0.02  # of a state's room; see Steering.admissible
 FIT_WINDOW, FIT_PERIOD = 400, 5  # ticks; during the ramp it refits on every one
+DELAY_MAX = 15  # ticks beyond `history` that the steering finds for itself
 DARING = 1.5  # an input goes at most this much further than it has been, since early fits are mostly noise
 SAMPLES_PER_SIGNAL = 75  # after the ramp, before the data is first judged
 LOOK_AHEAD = 20  # ticks of held-out prediction
@@ -48,9 +49,10 @@ class Explorer:
         self._command = self._rest
         self._furthest = np.zeros(m)
         self._tick = self._unbroken = 0
+        self._ramp = 0  # ticks that taught the steering something; without them the excitation must not grow
         self._lags = settings.history + 2
         self._states: deque[Array] = deque(maxlen=self._lags + 1)  # newest first, angles unwrapped
-        self._inputs: deque[Array] = deque(maxlen=self._lags)
+        self._inputs: deque[Array] = deque(maxlen=self._lags + DELAY_MAX)
         self._rows: deque[tuple[Array, Array, Array]] = deque(maxlen=POOL_CAP)
         self._fit_rows: deque[tuple[Array, Array, Array]] = deque(maxlen=FIT_WINDOW)
         self._steering: Steering | None = None
@@ -73,10 +75,10 @@ class Explorer:
             raise ValueError(f"the state is {state.tolist()}; every value must be finite")
         self._observe(state)
         self._tick += 1
-        due = self._tick < RAMP_TICKS or self._tick % FIT_PERIOD == 0
-        if due and len(self._fit_rows) > len(self._window()) + len(self._rest):
+        due = self._ramp < RAMP_TICKS or self._tick % FIT_PERIOD == 0
+        if due and len(self._fit_rows) > (len(state) + len(self._rest)) * (self._lags + 1) + 1:
             self._refit()
-        level = 1e3 ** min(self._tick / RAMP_TICKS - 1, 0)
+        level = 1e3 ** min(self._ramp / RAMP_TICKS - 1, 0)
         furthest = np.maximum(self._furthest, np.abs(self._command - self._rest))
         reach = np.clip(DARING * furthest, level * self._amplitude, self._amplitude)
         wanted = np.clip(self._steer(level * self._excitation()), -reach, reach)
@@ -121,12 +123,13 @@ class Explorer:
         if self._measured is None:
             self._unbroken = 0
             self._states.extend([self._unwrapped - self._target] * (self._lags + 1))
-            self._inputs.extend([applied] * self._lags)
+            self._inputs.extend([applied] * (self._lags + DELAY_MAX * (not self._inputs)))
         else:
             self._rows.append((self._measured, self._command, x))
             self._unbroken += 1
             if self._unbroken > self._lags:
                 self._fit_rows.append((self._window(), applied, moved))
+                self._ramp += 1
         self._measured = x
         self._states.appendleft(self._unwrapped - self._target)
         self._inputs.appendleft(applied)
@@ -135,18 +138,18 @@ class Explorer:
         return np.concatenate([*self._states, *self._inputs, [1.0]])
 
     def _refit(self) -> None:
-        z, u, moved = map(np.array, zip(*self._fit_rows, strict=True))
         # A state with no limit is held loosely, by the scale on which it has moved.
-        spread = 10 * z[:, : len(self._room)].std(axis=0) + 1e-12
+        spread = 10 * np.std([z[: len(self._room)] for z, _, _ in self._fit_rows], axis=0) + 1e-12
         self._scale = np.where(np.isfinite(self._room), self._room, spread)
         slew = np.minimum(self._limits.step_max, self._amplitude)
-        self._steering = fit_steering(z, u, moved, self._scale, self._amplitude, slew) or self._steering
+        fitted = fit_steering(self._fit_rows, self._lags, self._scale, self._amplitude, slew)
+        self._steering = fitted or self._steering
 
     def _steer(self, excitation: Array) -> Array:
         """The next command, relative to rest: feedback, plus as much of `excitation` as the limits bear."""
         if self._steering is None:
             return excitation
-        z, held = self._window(), self._command - self._rest
+        z, held = shortened(self._window(), len(self._steering.loop)), self._command - self._rest
         push = self._steering.push_for(excitation)
         low = self._limits.state_min - self._target + MARGIN * self._scale
         high = self._limits.state_max - self._target - MARGIN * self._scale

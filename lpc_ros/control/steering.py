@@ -4,6 +4,7 @@ The fit sees a window z = [x_k, x_k-1, ..., u_k-1, u_k-2, ..., 1], with x measur
 stay and u from its resting command, so hidden states, delay and a constant load are covered.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,15 +48,40 @@ class Steering:
         return 1 / max(1.0, float(np.max(np.abs(forced) / slack)))
 
 
-def fit_steering(
-    z: np.ndarray, u: np.ndarray, moved: np.ndarray, room: np.ndarray, amplitude: np.ndarray, slew: np.ndarray
-) -> Steering | None:
-    """Fit `moved` = x_k+1 - x_k on (z, u); minimise the sum of (x/room)^2 + (u/amplitude)^2 + (du/slew)^2.
+def shortened(z: np.ndarray, size: int) -> np.ndarray:
+    """Windows (..., size), without their oldest inputs."""
+    return np.concatenate([z[..., : size - 1], z[..., -1:]], axis=-1)
 
-    Returns None when the fit cannot be stabilised.
+
+def _size_for_delay(z: np.ndarray, u: np.ndarray, moved: np.ndarray, least: int) -> int:
+    """The window size, from `least` on, that keeps the older inputs only if they clearly explain `moved`."""
+    k, m = u.shape
+    sizes = np.arange(least, max(min(z.shape[1], k // 2), least) + 1, m)
+    if len(sizes) == 1:
+        return least
+    features = np.hstack([u, z[:, -1:], z[:, : sizes[-1] - 1]])
+    explained = np.cumsum((np.linalg.qr(features)[0].T @ moved) ** 2, axis=0)[m + sizes - 1]
+    total = np.sum(moved**2, axis=0)
+    left = np.maximum(total - explained, 1e-6 * total + 1e-300)
+    # Schwarz's criterion.
+    return int(sizes[np.argmin(k * np.log(left).sum(axis=1) + np.log(k) * moved.shape[1] * sizes)])
+
+
+def fit_steering(
+    rows: Iterable[tuple[np.ndarray, ...]],
+    lags: int,
+    room: np.ndarray,
+    amplitude: np.ndarray,
+    slew: np.ndarray,
+) -> Steering | None:
+    """Fit the `rows` (z, u, x_k+1 - x_k); minimise the sum of (x/room)^2 + (u/amplitude)^2 + (du/slew)^2.
+
+    z holds `lags` past states and at least as many past inputs. Returns None if the fit cannot be stabilised.
     """
-    n, m, size = len(room), len(amplitude), z.shape[1]
-    lags = (size - 1 - n) // (n + m)
+    z, u, moved = map(np.array, zip(*rows, strict=True))
+    n, m = len(room), len(amplitude)
+    size = _size_for_delay(z, u, moved, n + (n + m) * lags + 1)
+    z = shortened(z, size)
     last = slice(n * (lags + 1), n * (lags + 1) + m)  # u_k-1 within z
 
     # Past states enter as differences, so that the ridge does not erase a rate that only they reveal.
@@ -70,7 +96,7 @@ def fit_steering(
     A, B = np.zeros((size, size)), np.zeros((size, m))
     A[:n], B[:n] = weights[:, :size] + np.eye(n, size), weights[:, size:]
     A[n : last.start, : n * lags] = np.eye(n * lags)
-    A[last.stop : -1, last.start : -1 - m] = np.eye(m * (lags - 1))
+    A[last.stop : -1, last.start : -1 - m] = np.eye(size - 1 - last.stop)
     A[-1, -1], B[last] = 1.0, np.eye(m)
     A[:, last] += B  # the input becomes the change of u
 

@@ -37,6 +37,7 @@ PLANTS = {
     "reversed integrator that one full step would carry far out": {"plant": integrator(-20), "start": [0]},
     "integrator found near its limit": {"plant": integrator(0.1), "start": [0.9]},
     "integrator with an undeclared delay": {"plant": integrator(0.1), "start": [0], "delay": 3},
+    "integrator with a long undeclared delay": {"plant": integrator(0.1), "start": [0], "delay": 10},
     "coupled integrators": {"plant": integrator([[0.1, 0.08], [-0.3, 0.5]]), "start": [0, 0], "rest": (0, 0)},
     "double integrator": {"plant": mass(20), "start": [0, 0]},
     "double integrator under a load": {"plant": mass(10, load=-0.5), "start": [0, 0]},
@@ -98,6 +99,14 @@ def test_a_plant_that_does_not_answer_is_not_handed_over(noise, reason):
     explorer, settings, *_ = explore(integrator(0.0), [0], noise=noise, state_min=-1, state_max=1)
     with pytest.raises(DataError, match=reason):
         handover(explorer.transitions(), settings)
+
+
+def test_the_excitation_stays_tiny_while_nothing_can_be_recorded():
+    explorer, commands = Explorer(Settings(1, 1), 1, [0]), []
+    for _ in range(300):
+        explorer.interrupt()
+        commands.append(explorer.step([0.0]))
+    assert np.abs(commands).max() <= 1e-3
 
 
 def test_nothing_is_recorded_across_a_stop_and_the_step_limit_counts_from_the_standing_command():
