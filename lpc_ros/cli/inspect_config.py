@@ -103,7 +103,7 @@ def _tuning(data: Transitions, assessment: Assessment) -> list[Section]:
     if drives_base and all(".twist." in name for name in data.state_names):
         still = {"setpoint": [0.0] * len(x_range)}
         start = ("Wait to be activated, then stand still until a reference arrives.", wait | still)
-    if held := _positions_commanded(data):
+    if held := _positions_commanded(data, assessment.history):
         stop: Section = (
             "The inputs are positions: when control stops, hold these states.",
             {"safe_hold": held},
@@ -145,14 +145,21 @@ def _tuning(data: Transitions, assessment: Assessment) -> list[Section]:
     ]
 
 
-def _positions_commanded(data: Transitions) -> list[int]:
-    """For each input the position state that follows it, or nothing unless every input has one."""
+def _positions_commanded(data: Transitions, history: int) -> list[int]:
+    """For each input the position state that settles where it says, or nothing unless every input has one."""
     positions = [i for i, name in enumerate(data.state_names) if "pos" in name.rpartition(":")[2].lower()]
     if not positions:
         return []
-    distance = np.sqrt(np.mean((data.u[:, :, None] - data.x_next[:, None, positions]) ** 2, axis=0))
-    follows = distance.min(axis=1) < 0.8 * data.u.std(axis=0)
-    return [positions[i] for i in distance.argmin(axis=1)] if follows.all() else []
+    m, (z, x_next) = data.u.shape[1], data.windows(history)
+    fit = np.linalg.lstsq(z - z.mean(axis=0), x_next - x_next.mean(axis=0), rcond=None)[0]
+    steady = fit.reshape(history + 1, -1, x_next.shape[1]).sum(axis=0)
+    gains = (steady[:m] @ np.linalg.pinv(np.eye(x_next.shape[1]) - steady[m:]))[:, positions]
+    offsets = data.u[:, :, None] - data.x_next[:, None, positions]
+    distance = np.sqrt(np.mean(offsets**2, axis=0)) / data.u.std(axis=0)[:, None]
+    # A servo that lags or sags is far from its command, but still has a steady gain of about 1.
+    follows = (distance < 0.8) | ((np.abs(gains - 1) < 0.25) & (distance < 3))
+    nearest = np.where(follows, distance, np.inf).argmin(axis=1)
+    return [positions[i] for i in nearest] if follows.any(axis=1).all() else []
 
 
 def _rounded(values: Array, digits: int = 6) -> list[float]:
