@@ -149,7 +149,7 @@ class ControlLoop:
         self._drain()
         self._supervisor.decide()
         # Waking the executor costs about as much as a tick, so while states flow they do the timer's work.
-        if self._timers[0].time_until_next_call() < 0.5e9 * self._period:
+        if (self._timers[0].time_until_next_call() or 0) < 0.5e9 * self._period:
             self._watch()
             self._timers[0].reset()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lpc_ros.control.controller import check_sizes
 from lpc_ros.control.cost import Cost
@@ -41,15 +42,18 @@ class Envelope:
         if node.setpoint and (beyond := self.trip(self.setpoint)):
             raise SettingError(f"the setpoint would trip the controller: {beyond}")
 
-    def safe_command(self, x: Array | None) -> Array | None:
-        """The command that stops a plant last seen at `x`; None if that is to hold a position never seen."""
+    def safe_command(self, x: Array) -> Array | None:
+        """The command that stops a plant last seen at `x`; None if that is to hold a position that is NaN."""
         if not self._hold:
             return self._safe
-        return None if x is None else self.limits.clip(x[self._hold])
+        return None if np.isnan(x[self._hold]).any() else self.limits.clip(x[self._hold])
+
+    def beyond(self, x: Array) -> NDArray[np.bool_]:
+        return (x < self._trip_min) | (x > self._trip_max)
 
     def trip(self, x: Array) -> str:
         """Which trip limit `x` is beyond, or ''."""
-        beyond = (x < self._trip_min) | (x > self._trip_max)
+        beyond = self.beyond(x)
         if not beyond.any():
             return ""
         i = int(beyond.argmax())

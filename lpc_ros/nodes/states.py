@@ -41,13 +41,14 @@ class _Part:
     values: list[float] = field(default_factory=list)
     stamp: float | None = None
     offset: float = 0.0  # the node's clock minus the stamps' clock
+    shared: bool = False  # whether the stamps are on the node's clock, so that they tell a message's age
     time: float = -math.inf
     arrival: float = -math.inf
     transit: float = math.inf  # the least time from measurement to arrival, of late
     interval: float = math.inf
     problem: str = ""
 
-    def update(self, message: Any, now: float, dt: float) -> bool:
+    def update(self, message: Any, now: float, dt: float, timeout: float) -> bool:
         """Take this signal's value from a message; False if there is nothing new and usable in it."""
         try:
             values = self.signal.read(message)
@@ -63,9 +64,12 @@ class _Part:
             return self._refuse(f"{self.signal} repeats one value with one stamp")
         time = now
         if stamp is not None and stamp != self.stamp:
-            if abs(stamp + self.offset - now) > SAME_CLOCK * dt:
-                self.offset = 0.0 if abs(stamp - now) <= SAME_CLOCK * dt else now - stamp
-                self.transit = math.inf
+            if self.shared and self.stamp is not None and self.stamp < stamp < now:
+                if now - stamp - self.transit > timeout:
+                    return self._refuse(f"{self.signal} arrives {now - stamp:.2g} s after its stamp")
+            elif self.stamp is None or abs(stamp + self.offset - now) > SAME_CLOCK * dt:
+                self.shared = abs(stamp - now) <= SAME_CLOCK * dt
+                self.offset, self.transit = 0.0 if self.shared else now - stamp, math.inf
             time = stamp + self.offset
         gap = min(abs(time - self.time), 2 * dt)
         self.transit = min(now - time, self.transit + DRIFT * gap)
@@ -81,9 +85,9 @@ class _Part:
 class StateReader:
     """Assembles the state from any number of topics, and from messages that each hold part of it."""
 
-    def __init__(self, signals: Sequence[Signal], size: int, dt: float) -> None:
+    def __init__(self, signals: Sequence[Signal], size: int, dt: float, timeout: float) -> None:
         self._parts = [_Part(signal) for signal in signals]
-        self._size, self._dt = size, dt
+        self._size, self._dt, self._timeout = size, dt, timeout
         self._named: set[str] = set()
 
     @property
@@ -97,7 +101,8 @@ class StateReader:
         """The state as it stands after this message, or None if that adds nothing or leaves it incomplete."""
         if topic not in self._named:
             self._pin_names(topic, message)
-        updated = [part.update(message, now, self._dt) for part in self._parts if part.signal.topic == topic]
+        parts = [part for part in self._parts if part.signal.topic == topic]
+        updated = [part.update(message, now, self._dt, self._timeout) for part in parts]
         values = [value for part in self._parts for value in part.values]
         if not any(updated) or len(values) != self._size or not all(part.values for part in self._parts):
             return None

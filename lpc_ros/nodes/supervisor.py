@@ -51,7 +51,7 @@ class Supervisor:
     ) -> None:
         self.node, self.pilot, self._sizes, self._clock, self._send = node, pilot, sizes, clock, send
         self.envelope = Envelope(node, pilot.settings, *sizes)
-        self.states = StateReader(state, sizes[0], node.dt)
+        self.states = StateReader(state, sizes[0], node.dt, node.timeout)
         self.statistics = Statistics(node.dt)
         self.phase, self.reason = "inactive", ""
         self.reference_problem = ""
@@ -65,6 +65,8 @@ class Supervisor:
         self._references: deque[tuple[str, Any, float]] = deque(maxlen=100)  # waiting for a first state
         self._now = self._watched = self._sent = self._activated = clock()
         self._ticked: Sample | None = None
+        # Each state's last value within its trip limits: one beyond them may be a glitch, not to be held.
+        self._inside = np.full(sizes[0], np.nan)
         self._learnable = self._seen = self._heard = False
         self._failures = 0
         self._deaf_until = -math.inf
@@ -76,17 +78,18 @@ class Supervisor:
         if self.phase in ("stopped", "tripped") and self.node.safe_hold and self.command is not None:
             # A hold that followed the joints would let them sag.
             return self.envelope.limits.clip(self.command)
-        return self.envelope.safe_command(self.sample.x if self.sample else None)
+        return self.envelope.safe_command(self._inside)
 
     def activate(self) -> None:
         self.pilot.start()
         self._now = self._watched = self._activated = self._clock()
-        self.phase, self.reason, self._failures = "waiting", "", 0
         self.sample = self.command = self._ticked = None
-        self._pacer.reset()
+        self._inside[:] = np.nan
+        self._discard_states(0.0)
         if self.node.hardware:
             self._references.clear()
             self._drop_reference()
+        self.phase, self.reason, self._failures = "waiting", "", 0  # last, so that a failure starts nothing
 
     def deactivate(self) -> Array | None:
         """Send the safe command and return it. An inactive controller leaves the plant to others."""
@@ -122,8 +125,10 @@ class Supervisor:
         if sample is None or now.ros - sample.arrival > self.node.timeout or self._frozen(sample, now):
             return
         self.sample = sample
-        if self.phase not in ("inactive", "tripped") and (beyond := self.envelope.trip(sample.x)):
-            self._stop("tripped", beyond)
+        if self.phase not in ("inactive", "tripped"):
+            self._inside = np.where(self.envelope.beyond(sample.x), self._inside, sample.x)
+            if reason := self.envelope.trip(sample.x):
+                self._stop("tripped", reason)
 
     def decide(self) -> None:
         """Tick if the newest state is due."""
@@ -225,7 +230,7 @@ class Supervisor:
     def _discard_states(self, jump: float) -> None:
         self.states.forget()
         self._pacer.reset()
-        if self.sample is not None:  # still the best guess of where to hold, and no younger than before
+        if self.sample is not None:  # the timeout counts from now, and no younger than before
             arrival = self.sample.arrival + jump
             self._ticked = self.sample = replace(self.sample, time=self._now.ros, arrival=arrival)
 

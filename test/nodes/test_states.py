@@ -10,7 +10,7 @@ DT = 0.1
 
 
 def reader(*signals, size=2):
-    return StateReader([Signal.parse(text) for text in signals], size, DT)
+    return StateReader([Signal.parse(text) for text in signals], size, DT, 3 * DT)
 
 
 def ticks(samples):

@@ -224,6 +224,37 @@ def test_hold_stays_inside_the_input_limits_and_never_uses_a_bad_reading():
     assert bench.run(1, lambda x: []).sent[-1] == 1.5
 
 
+def test_hold_does_not_follow_the_reading_that_tripped():
+    bench = Bench(safe_command=None, safe_hold=[0], trip_min=-5).run(30)
+    held = bench.x[0]
+    bench.run(1, lambda x: [-127.0, 0.0]).run(3)
+    assert bench.supervisor.phase == "tripped" and bench.sent[-4:] == [held] * 4
+
+
+def test_a_failure_before_any_good_solve_leaves_the_hold_standing():
+    bench = Bench(safe_command=None, safe_hold=[0], setpoint=[1e200, 0])
+    bench.state([1.5, 0.0])
+    assert bench.pilot.controller.report.failure and bench.sent == [1.5]
+
+
+@pytest.mark.parametrize("lags", [[2.0] * 40, 0.02 * np.arange(40)], ids=["at once", "creeping"])
+def test_states_that_their_stamps_show_to_be_old_are_stale(joints, lags):
+    bench = Bench(state=["js:position"])
+
+    def deliver(lags):
+        for lag in lags:
+            bench.wait(1)
+            bench.supervisor.add("js", joints(bench.ros - lag, a=0.0, b=0.0))
+            bench.supervisor.decide()
+        return bench.supervisor.phase
+
+    assert deliver([0.01] * 5) == "controlling"
+    bench.wait(round(lags[0] / DT))
+    assert deliver(lags) == "stopped" and set(bench.sent[-20:]) == {SAFE}
+    assert "after its stamp" in bench.supervisor.states.problem()
+    assert deliver([0.01] * 2) == "controlling"
+
+
 def test_hold_sends_nothing_when_no_position_was_ever_measured():
     bench = Bench(safe_command=None, safe_hold=[0]).run(60, lambda x: [np.nan, 0.0])
     assert bench.supervisor.deactivate() is None and bench.sent == []
