@@ -50,7 +50,7 @@ def _deactivate(rig: Rig, plant: Servo, controller: Process) -> None:
 
 
 CAUSES = [
-    Cause("stale state", _report(None), "no message has come on state"),
+    Cause("stale state", _report(None), "no new message has come on state"),
     Cause("non-finite state", _report([float("nan"), 0.0]), "state:data is not finite"),
     Cause("incomplete state", _report([1.0]), "give 1 values"),
     Cause("trip limit", _report([6.0, 0.0]), "beyond its trip limits"),

@@ -109,10 +109,13 @@ class ControlLoop:
         supervisor, found = self._supervisor, []
         if self._state_age() > supervisor.node.timeout and not self.error():
             found.append(f"no usable state: {self._missing_topic() or supervisor.states.problem()}")
-        found += [self._output.problem(), supervisor.reference_problem]
+        found += [self._output.problem(), supervisor.reference_problem, supervisor.states.lag()]
         found += [source.problem for source in self._inputs if source.misfit and source.lossless]
         if supervisor.statistics.pace > 1 + JITTER:
-            found.append("ticks come slower than dt, so nothing is learned: raise dt or the state's rate")
+            found.append(
+                "ticks come slower than dt or unevenly, so little is learned: "
+                "raise dt, or publish the state at a whole multiple of 1/dt"
+            )
         unguarded = self._armed and supervisor.real_time and not self._heartbeat.get_subscription_count()
         if supervisor.node.hardware and unguarded:
             found.append("no command_guard is listening: a crash would leave the last command standing")

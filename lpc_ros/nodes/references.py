@@ -61,6 +61,10 @@ class Reference:
             for signal in self._signals
             if signal.topic == topic and (read := signal.read(message))
         }
+        if not hasattr(message, "name") and [] in [
+            s.read(message) for s in self._signals if s.topic == topic
+        ]:
+            raise ValueError("the reference is empty")
         numbers = np.array([value for signal in self._signals for value in values.get(signal, ())])
         if not np.isfinite(numbers).all():
             raise ValueError("the reference is not finite")

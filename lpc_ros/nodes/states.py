@@ -17,6 +17,7 @@ from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal, SignalError, stamp_of
 
 SAME_CLOCK = 3.0  # periods; a stamp further than this from its arrival is on another clock
+OWN_CLOCK = 60.0  # s; a smaller lag may be a delay, and not a difference between clocks
 JITTER = 0.25  # periods by which two ticks may differ from dt and still make a transition
 DRIFT = 0.02  # s per s by which two clocks may part
 PHASE_GAIN = 0.25  # share of the phase error corrected at each tick
@@ -124,7 +125,15 @@ class StateReader:
         if found != self._size and all(part.values for part in self._parts):
             return f"the state signals give {found} values, but the dataset or state_weight has {self._size}"
         oldest = min(self._parts, key=lambda part: (part.arrival, not part.problem))
-        return oldest.problem or f"no message has come on {oldest.signal.topic}"
+        return oldest.problem or f"no {'new ' * bool(oldest.values)}message has come on {oldest.signal.topic}"
+
+    def lag(self) -> str:
+        """A warning if stamps trail the node's clock by too little to be on a clock of their own, or ''."""
+        for part in self._parts:
+            if self._timeout < part.offset < OWN_CLOCK:
+                behind = f"the stamps on {part.signal.topic} are {part.offset:.2g} s behind"
+                return f"{behind}: the link is slow, or the clocks are not synchronised"
+        return ""
 
     def _pin_names(self, topic: str, message: Any) -> None:
         """Replace whole arrays of named elements by their names, as later messages may shuffle them."""

@@ -24,6 +24,7 @@ COVERAGE = 1 / 3  # periods for which a command must have stood for its transiti
 OVERDUE = 1.5  # periods after which a tick makes do with a state that came early
 DISCOVERY = 2.0  # s that the first state may take, since DDS has to find its publisher
 FROZEN = 0.5  # wall s, at least, for which a state may keep changing while the clock stands still
+STALE = "no usable state: "
 
 
 class Instant(NamedTuple):
@@ -85,7 +86,7 @@ class Supervisor:
         self._now = self._watched = self._activated = self._clock()
         self.sample = self.command = self._ticked = None
         self._inside[:] = np.nan
-        self._discard_states(0.0)
+        self._pacer.reset()
         if self.node.hardware:
             self._references.clear()
             self._drop_reference()
@@ -157,6 +158,8 @@ class Supervisor:
         now = self._watched = self._advance()
         age = now.ros - max(self._activated.ros, self.sample.arrival if self.sample else -math.inf)
         if self.phase in ("stopped", "tripped"):
+            if self.reason.startswith(STALE):
+                self.reason = STALE + self.states.problem()
             if now.wall - self._sent.wall >= 0.9 * self.node.dt:
                 self._send_safe()
         elif self.phase == "waiting" and not self._seen:
@@ -164,7 +167,7 @@ class Supervisor:
             if self.command is None and age > max(self.node.timeout, DISCOVERY):
                 self._send_safe()
         elif self.phase != "inactive" and age > self.node.timeout:
-            self._stop("stopped", f"no usable state: {self.states.problem()}")
+            self._stop("stopped", STALE + self.states.problem())
         self.decide()
 
     def _tick(self, sample: Sample) -> None:
@@ -224,6 +227,7 @@ class Supervisor:
     def _drop_reference(self) -> None:
         """Go back to the setpoint. Hardware without one holds the next state."""
         self._reference.forget()
+        self.reference_problem = ""
         if self.node.setpoint or not self.node.hardware:
             self._reference.set(self.envelope.setpoint[None], self._now.ros)
 

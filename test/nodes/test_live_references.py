@@ -45,7 +45,9 @@ def test_a_setpoint_from_two_topics_waits_for_both():
     assert at(made, 0.0) == [5, 6, 7, 8]
 
 
-@pytest.mark.parametrize(("data", "why"), [([1.0] * 5, "5 values"), ([np.nan] * 4, "not finite")])
+@pytest.mark.parametrize(
+    ("data", "why"), [([1.0] * 5, "5 values"), ([np.nan] * 4, "not finite"), ([], "empty")]
+)
 def test_a_bad_array_leaves_the_reference_as_it_was(data, why):
     made = given(SimpleNamespace(data=[5.0] * 4))
     with pytest.raises(ValueError, match=why):

@@ -68,6 +68,15 @@ def test_stamps_set_the_spacing_whichever_clock_they_are_on(joints, clock_offset
     np.testing.assert_allclose(np.diff(times), DT, atol=1e-5)
 
 
+@pytest.mark.parametrize(("behind", "warned"), [(0.01, False), (2.0, True), (990.0, False)])
+def test_stamps_that_trail_from_the_start_are_warned_of_unless_on_a_clock_of_their_own(
+    joints, behind, warned
+):
+    states = reader("js:position[a]", size=1)
+    assert states.add("js", joints(1000 - behind, a=0.0), 1000.0) is not None
+    assert ("s behind" in states.lag()) == warned
+
+
 def test_a_stuck_stamp_gives_way_to_arrival_unless_the_value_is_stuck_too(joints):
     states = reader("js:position[a]", size=1)
     states.add("js", joints(7.0, a=1.0), 7.0)

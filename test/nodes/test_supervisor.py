@@ -251,7 +251,10 @@ def test_states_that_their_stamps_show_to_be_old_are_stale(joints, lags):
     assert deliver([0.01] * 5) == "controlling"
     bench.wait(round(lags[0] / DT))
     assert deliver(lags) == "stopped" and set(bench.sent[-20:]) == {SAFE}
-    assert "after its stamp" in bench.supervisor.states.problem()
+    assert "after its stamp" in bench.supervisor.reason
+    bench.supervisor.deactivate()
+    bench.supervisor.activate()
+    assert deliver([lags[-1]] * 5) == "stopped"
     assert deliver([0.01] * 2) == "controlling"
 
 
