@@ -56,6 +56,9 @@ class Controller:
     """
 
     def __init__(self, settings: Settings, data: Transitions) -> None:
+        if not (isinstance(settings, Settings) and isinstance(data, Transitions)):
+            found = f"{type(settings).__name__}, {type(data).__name__}"
+            raise SettingError(f"expected Controller(Settings, Transitions); found Controller({found})")
         self.settings = settings
         self.n, self.m = n, m = data.x.shape[1], data.u.shape[1]
         check_sizes(settings, n, m)

@@ -65,6 +65,7 @@ def _list_of(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
 
 
 def _matrix(value: Any) -> tuple[Any, ...]:
+    value = value.tolist() if isinstance(value, np.matrix) else value  # its rows are matrices again
     return _list_of(_list_of(_number) if np.ndim(value) == 2 else _number)(value)
 
 

@@ -70,7 +70,7 @@ def read_dataset(
     progress: bool = False,
 ) -> Dataset:
     """`load_dataset`, with an account of what was lost. `progress` shows a bar during long reads."""
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path or ())
     if not paths:
         raise DataError("the list of dataset files is empty")
     if dt is not None and not (isinstance(dt, Real) and 0 < dt < math.inf):

@@ -54,9 +54,17 @@ def test_direct_refuses_what_it_cannot_honour(setting):
         Settings(**WEIGHTS, method="direct", **setting)
 
 
-@pytest.mark.parametrize("weight", [2, [2, 2], np.array([2.0, 2.0]), 2 * np.eye(2), [2, 0, 0, 2], ["2e0", 2]])
+@pytest.mark.parametrize(
+    "weight",
+    [2, [2, 2], np.array([2.0, 2.0]), np.asmatrix(2 * np.eye(2)), 2 * np.eye(2), [2, 0, 0, 2], ["2e0", 2]],
+)
 def test_every_way_to_write_a_weight_gives_the_same_matrix(weight):
     assert Controller(Settings(weight, 1), samples(cart)).cost.Q.tolist() == [[2, 0], [0, 2]]
+
+
+def test_swapped_arguments_are_named():
+    with pytest.raises(ValueError, match=r"found Controller\(Transitions, Settings\)"):
+        Controller(samples(cart), Settings(**WEIGHTS))
 
 
 def test_the_defaults_are_those_of_the_interface():
