@@ -150,7 +150,10 @@ class Resampled:
             z[:, :m] = limits.clip(u, z[:, m + n : 2 * m + n]) if limits.on_input else u
             self._advance(z, states[j + 1])
         costs = np.fmin(objective.total(trials, target), np.inf)  # a path that overflowed is no path
-        best = costs.argmin()
+        best = costs[: -len(KICKS)].argmin()
+        # Past a state limit, any kick that avoids the penalty would win, however poor its path.
+        if not (limits.on_state and limits.violation(states[1:, best, :n]).any()):
+            best = costs.argmin()
         return trials[:, best], float(costs[best]), trials[:, 0]
 
     def _advance(self, z: Array, out: Array) -> None:
