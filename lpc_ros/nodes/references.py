@@ -61,10 +61,10 @@ class Reference:
             for signal in self._signals
             if signal.topic == topic and (read := signal.read(message))
         }
-        if not hasattr(message, "name") and [] in [
+        if not hasattr(message, "name") and not all(
             s.read(message) for s in self._signals if s.topic == topic
-        ]:
-            raise ValueError("the reference is empty")
+        ):
+            raise ValueError("the reference is empty or too short")
         numbers = np.array([value for signal in self._signals for value in values.get(signal, ())])
         if not np.isfinite(numbers).all():
             raise ValueError("the reference is not finite")
