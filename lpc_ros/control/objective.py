@@ -8,7 +8,7 @@ from .cost import Cost, wrap
 from .limits import Limits
 from .transitions import Array
 
-STIFFNESS = 1e3  # a state half the data's range past its limit costs this many times a full-scale error
+STIFFNESS = 500.0  # a state half the data's range past its limit costs this many times a full-scale error
 
 
 class Objective:
@@ -26,7 +26,11 @@ class Objective:
         self._weights = np.zeros((horizon + 1, d, d))
         self._weights[:-1, :m, :m], self._weights[:-1, x, x], self._weights[-1, x, x] = cost.R, cost.Q, cost.S
         self.full_scale = float(self._weights.diagonal(0, 1, 2).max(axis=0) @ half_range**2)
-        self._stiffness = STIFFNESS * self.full_scale / half_range[x] ** 2
+        self._stiffness = self._full_stiffness = STIFFNESS * self.full_scale / half_range[x] ** 2
+
+    def soften(self, share: float) -> None:
+        """Use this share of the penalty on the state limits."""
+        self._stiffness = share * self._full_stiffness
 
     def total(self, paths: Array, target: Array) -> Array:
         """The cost of each of k paths, given as (horizon + 1, k, d)."""

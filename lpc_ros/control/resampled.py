@@ -30,6 +30,8 @@ STEP_LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.02, 0.0, 0.0, 0.0, 0.0, 0.0])
 # The last trials shift one input by these shares of its half-range, to leave a flat spot such as a dead zone.
 KICKS = np.array([0.4, -0.4, 0.8, -0.8])
 COLD_PASSES, WARM_PASSES = 30, 8
+# A first path may lie far past the state limits, where the full penalty would stall the line search.
+SOFT_START = np.logspace(-4.7, 0, 16).tolist()
 
 
 class Resampled:
@@ -61,20 +63,24 @@ class Resampled:
         critic_iterations = actor_iterations = 0
         previous = math.inf
         walls = objective.crossed(path) if problem.limits.on_state else None
+        shares = [] if warm or walls is None else SOFT_START.copy()
         for _ in range(WARM_PASSES if warm else COLD_PASSES):
+            if shares:
+                objective.soften(shares.pop(0))
+                previous = math.inf
             actors, forecast, limited, iterations = self._backward(objective, path, target, walls)
             critic_iterations += iterations[0]
             actor_iterations += iterations[1]
-            path, cost, full_step = self._forward(objective, path, target, actors)
+            path, cost, longer = self._forward(objective, path, target, actors)
             tolerance = 1e-3 * cost + 1e-7 * objective.full_scale
             # Which input limits bind was judged on the old path, so with them one pass proves nothing.
             foreseen = warm and not limited and abs(cost - forecast) < tolerance
             done = foreseen or not previous - cost > 0.1 * tolerance
             if walls is not None:
                 # The line search stops short of a limit that the critics did not see: show it to them.
-                known, walls = walls, np.fmin(objective.crossed(path), objective.crossed(full_step))
+                known, walls = walls, np.fmin(objective.crossed(path), objective.crossed(longer))
                 done = done and np.array_equal(known, walls, equal_nan=True)
-            if done:
+            if done and not shares:
                 break
             previous = cost
         self._path = path
@@ -134,7 +140,7 @@ class Resampled:
     def _forward(
         self, objective: Objective, path: Array, target: Array, actors: Array
     ) -> tuple[Array, float, Array]:
-        """Roll the actors out with all step lengths at once: the cheapest path, its cost, the full step."""
+        """Roll the actors out with all step lengths: the cheapest path, its cost, and the next longer one."""
         m, n, limits = self._m, self._n, objective.limits
         gains = actors[:, :, :-1].transpose(0, 2, 1)
         feeds = path[:-1, None, :m] - path[:-1, None, m:] @ gains
@@ -150,11 +156,12 @@ class Resampled:
             z[:, :m] = limits.clip(u, z[:, m + n : 2 * m + n]) if limits.on_input else u
             self._advance(z, states[j + 1])
         costs = np.fmin(objective.total(trials, target), np.inf)  # a path that overflowed is no path
-        best = costs[: -len(KICKS)].argmin()
+        best = int(costs[: -len(KICKS)].argmin())
+        longer = trials[:, max(best - 1, 0)]
         # Past a state limit, any kick that avoids the penalty would win, however poor its path.
         if not (limits.on_state and limits.violation(states[1:, best, :n]).any()):
-            best = costs.argmin()
-        return trials[:, best], float(costs[best]), trials[:, 0]
+            best = int(costs.argmin())
+        return trials[:, best], float(costs[best]), longer
 
     def _advance(self, z: Array, out: Array) -> None:
         """Write the planning states that follow the rows `z` into `out`."""

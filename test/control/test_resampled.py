@@ -45,6 +45,23 @@ def test_its_plan_is_the_optimum_under_the_limits(plant, m, start, reference, li
     assert controller.report.cost == pytest.approx(cost, rel=5e-3)
 
 
+def test_tight_state_limits_hold_on_an_unstable_plant_with_saturating_inputs():
+    def drone(x, u):
+        """Sideways and upward position, tilt, and their rates, under two thrusts counted from hovering."""
+        thrust = 9.81 + u.sum()
+        rates = x[3:] + 0.05 * np.array(
+            [-thrust * np.sin(x[2]), thrust * np.cos(x[2]) - 9.81, 8 * (u[1] - u[0])]
+        )
+        return np.concatenate([x[:3] + 0.05 * rates, rates])
+
+    most = np.array([9, 9, 0.15, 9, 0.3, 9])
+    limits = {"input_min": -3, "input_max": 3, "state_min": -most, "state_max": most}
+    settings = Settings([10, 10, 1, 1, 1, 0.1], 0.001, horizon=20, **limits)
+    controller = Controller(settings, samples(drone, 300, n=6, m=2, spread=1))
+    states, _ = close_loop(controller.step, drone, [1, -0.5, 0, 0, 0, 0], 80)
+    assert np.all(np.abs(states) < 1.05 * most) and np.abs(states[-1, :2]).max() < 0.02
+
+
 def test_a_soft_limit_that_is_already_crossed_is_left_and_then_kept():
     controller = Controller(Settings([10, 0.1], 0.1, state_max=[0.5, np.inf], **BOX), samples(cart))
     states, _ = close_loop(controller.step, cart, [1.5, 0], 120, reference=[1, 0])
