@@ -5,9 +5,12 @@ twenty times the plant's real speed. The input is limited to ±0.5, so that no h
 Latency is taken from the middleware's send times of each state and of the command that follows it, so it
 holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
 before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
+
+This needs two cores to itself: while a hypervisor withheld a quarter of their time, it missed 21% of ticks.
 """
 
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,12 @@ def _send_times(subscription: Any) -> np.ndarray:
         return np.array([info["source_timestamp"] for _, info in taken]) * 1e-9
 
 
+def _stolen_and_total() -> np.ndarray:
+    """Processor time since boot: what a hypervisor has given to other machines, and all of it."""
+    counters = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+    return np.array([counters[7], sum(counters)])
+
+
 def run(quick: bool = False) -> str:
     seconds = 3 if quick else SECONDS
     with Rig() as rig:
@@ -47,10 +56,11 @@ def run(quick: bool = False) -> str:
             for kind, topic in ((JointState, "state"), (Float64MultiArray, "command"))
         ]
         rig.spin(1)
-        batches = []
+        batches, before = [], _stolen_and_total()
         for _ in range(seconds):
             time.sleep(1)
             batches.append([_send_times(queue) for queue in queues])
+        stolen, total = _stolen_and_total() - before
         states, commands = map(np.concatenate, zip(*batches, strict=True))
         rig.spin(1.1)  # for the newest diagnostics
         status = rig.status()
@@ -69,6 +79,7 @@ def run(quick: bool = False) -> str:
         ["Ticks missed", f"{np.mean(latency > DT):.2%}"],
         ["State to command: median, 99th percentile, worst", f"{median:.2f}, {p99:.2f}, {worst:.1f} ms"],
         ["Of which the tick, median", f"{status['tick_time_median_ms']:.2f} ms"],
+        ["Processor time withheld by the hypervisor", f"{stolen / total:.1%}"],
         ["Stops", f"{status['stops']:.0f}"],
         [
             "Tracking error in the second half: RMS, worst",
