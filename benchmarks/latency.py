@@ -6,7 +6,7 @@ Latency is taken from the middleware's send times of each state and of the comma
 holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
 before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
 
-This needs two cores to itself: while a hypervisor withheld a quarter of their time, it missed 21% of ticks.
+This needs two cores to itself: with a quarter of their time withheld by a hypervisor, it missed 21% of ticks.
 """
 
 import time

@@ -85,15 +85,17 @@ def play(example: Example, folder: Path) -> tuple[dict[str, str], str]:
         str(example.write_parameters(folder)),
     ]
     print(f"Starting {', '.join(example.executables())} in {namespace}, ROS domain {domain}", flush=True)
-    line, failure = _StatusLine(Path(str(example.sim.trace))), ""
+    line, failure, ended = _StatusLine(Path(str(example.sim.trace))), "", False
     nodes: dict[str, subprocess.Popen] = {}
 
     def poll(status: dict[str, str]) -> bool:
-        nonlocal failure
+        nonlocal failure, ended
         simulator, controller = list(nodes.values())[:2]
         if simulator.poll() is not None:
-            controller.terminate()  # it publishes its last diagnostics on the way out
-            return controller.poll() is None
+            if not ended:  # a short run may have had no diagnostics yet, so wait for the next
+                ended = True
+                status.pop("phase", None)
+            return "phase" not in status and controller.poll() is None
         line.show(status)
         if status.get("message", "").startswith(REFUSALS):
             failure = status["message"]
