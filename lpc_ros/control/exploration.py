@@ -23,7 +23,7 @@ MARGIN = 0.3  # of a state's room, kept free for noise and the error of the fit
 LEEWAY = 0.02  # of a state's room; see Steering.admissible
 FIT_WINDOW, FIT_PERIOD = 400, 5  # ticks; during the ramp it refits on every one
 DELAY_MAX = 15  # ticks beyond `history` that the steering finds for itself
-DARING = 1.5  # an input goes at most this much further than it has been, since early fits are mostly noise
+DARING = 1.5  # an input goes at most this much further than the fit has seen, as early fits are mostly noise
 SAMPLES_PER_SIGNAL = 75  # after the ramp, before the data is first judged
 LOOK_AHEAD = 20  # ticks of held-out prediction
 SKILL = 0.6  # held-out error over that of "the state stays put" must be below this
@@ -48,7 +48,7 @@ class Explorer:
         self._stairs, self._stair_ends = np.zeros((len(HOLDS), m)), np.zeros((len(HOLDS), m))
         self._command = self._rest
         self._furthest = np.zeros(m)
-        self._tick = self._unbroken = 0
+        self._tick = self._since_rest = 0
         self._ramp = 0  # ticks that taught the steering something; without them the excitation must not grow
         self._lags = settings.history + 2
         self._states: deque[Array] = deque(maxlen=self._lags + 1)  # newest first, angles unwrapped
@@ -73,16 +73,17 @@ class Explorer:
         state = np.array(x, dtype=float, ndmin=1)
         if not np.isfinite(state).all():
             raise ValueError(f"the state is {state.tolist()}; every value must be finite")
+        taught = self._ramp
         self._observe(state)
         self._tick += 1
-        due = self._ramp < RAMP_TICKS or self._tick % FIT_PERIOD == 0
+        # Only on new rows: a fit can make its tick too late to learn from, and must not do so for ever.
+        due = self._ramp > taught and (self._ramp < RAMP_TICKS or self._ramp % FIT_PERIOD == 0)
         if due and len(self._fit_rows) > (len(state) + len(self._rest)) * (self._lags + 1) + 1:
             self._refit()
         level = 1e3 ** min(self._ramp / RAMP_TICKS - 1, 0)
-        furthest = np.maximum(self._furthest, np.abs(self._command - self._rest))
-        reach = np.clip(DARING * furthest, level * self._amplitude, self._amplitude)
+        reach = np.clip(DARING * self._furthest, level * self._amplitude, self._amplitude)
         wanted = np.clip(self._steer(level * self._excitation()), -reach, reach)
-        self._command, self._furthest = self._limits.clip(self._rest + wanted, self._command), furthest
+        self._command = self._limits.clip(self._rest + wanted, self._command)
         return self._command.copy()
 
     def interrupt(self) -> None:
@@ -92,6 +93,7 @@ class Explorer:
     def reset(self, command: ArrayLike) -> None:
         """Exploration was stopped, and `command` stands on the plant."""
         self._command = np.array(command, dtype=float, ndmin=1)
+        self._states.clear()
         self.interrupt()
 
     def transitions(self) -> Transitions:
@@ -120,16 +122,21 @@ class Explorer:
         moved = wrap(x - self._unwrapped, self._settings.angles)
         self._unwrapped = self._unwrapped + moved
         applied = self._command - self._rest
-        if self._measured is None:
-            self._unbroken = 0
+        if not self._states:  # with no past to go by, the plant is taken to have been at rest
+            self._since_rest = 0
             self._states.extend([self._unwrapped - self._target] * (self._lags + 1))
             self._inputs.extend([applied] * (self._lags + DELAY_MAX * (not self._inputs)))
-        else:
+        elif self._measured is None and self._steering is not None:
+            # The feedback would take a jump across a gap for a high rate, so the past jumps along.
+            jump = self._unwrapped - self._target - self._steering.next(self._window(), applied)[: len(x)]
+            self._states.extend([past + jump for past in self._states])
+        if self._measured is not None:
             self._rows.append((self._measured, self._command, x))
-            self._unbroken += 1
-            if self._unbroken > self._lags:
+            self._since_rest += 1
+            if self._since_rest > self._lags:
                 self._fit_rows.append((self._window(), applied, moved))
                 self._ramp += 1
+                self._furthest = np.maximum(self._furthest, np.abs(applied))
         self._measured = x
         self._states.appendleft(self._unwrapped - self._target)
         self._inputs.appendleft(applied)
@@ -175,8 +182,12 @@ def handover(data: Transitions, settings: Settings) -> Controller:
     """
     controller = Controller(settings, data)
     train, test = data[: 3 * len(data) // 4], data[3 * len(data) // 4 :]
-    rows, predicted = forecast(train, test, LOOK_AHEAD, settings.history, settings.angles)
-    actual = test.x_next[rows[:, None] + np.arange(LOOK_AHEAD)]
+    # Missed ticks leave few long runs, so look only as far ahead as a fair share of the rows can.
+    steps = sum(len(test.rows_with_past(settings.history + s)) > len(test) / 5 for s in range(LOOK_AHEAD))
+    if not steps:
+        raise DataError("too many ticks are missed to learn a history: raise dt, or lower history")
+    rows, predicted = forecast(train, test, steps, settings.history, settings.angles)
+    actual = test.x_next[rows[:, None] + np.arange(steps)]
     errors = wrap(np.stack([predicted - actual, test.x[rows, None] - actual]), settings.angles)
     fitted, staying = np.sqrt(np.mean(errors**2, axis=1))
     # The best look-ahead counts: noise hides a slow plant's first steps, and an unstable one spoils the last.

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 DISCOUNT = 0.999  # the constant in z cannot be steered, so the undiscounted cost would be infinite
 RIDGE = 1e-4  # past samples are collinear when there is no noise
@@ -23,6 +22,11 @@ class Steering:
     loop: np.ndarray
     B: np.ndarray
     last: slice  # u_k-1 within z
+
+    def next(self, z: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The window that the fit expects after the input `u`."""
+        z = shortened(z, len(self.loop))
+        return self.loop @ z + self.B @ (u - z[self.last] + self.gain @ z)
 
     def push_for(self, u: np.ndarray) -> np.ndarray:
         """The push that would settle the input at `u` if the state did not answer."""
@@ -67,6 +71,19 @@ def _size_for_delay(z: np.ndarray, u: np.ndarray, moved: np.ndarray, least: int)
     return int(sizes[np.argmin(k * np.log(left).sum(axis=1) + np.log(k) * moved.shape[1] * sizes)])
 
 
+def _riccati(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
+    """The LQR cost, by doubling the horizon. SciPy's solver can take longer than a tick at these sizes."""
+    G, P = B @ np.linalg.solve(R, B.T), Q
+    with np.errstate(all="ignore"):
+        for _ in range(20):
+            a, g = np.hsplit(np.linalg.solve(np.eye(len(A)) + G @ P, np.hstack([A, G])), 2)
+            gained = A.T @ P @ a
+            A, G, P = A @ a, G + A @ g @ A.T, P + gained
+            if np.isfinite(P).all() and np.all(np.abs(gained.diagonal()) <= 1e-6 * P.diagonal()):
+                return P
+    raise np.linalg.LinAlgError("the cost does not converge")
+
+
 def fit_steering(
     rows: Iterable[tuple[np.ndarray, ...]],
     lags: int,
@@ -104,8 +121,8 @@ def fit_steering(
     q[:n], q[last] = room**-2.0, amplitude**-2.0
     R = np.diag(slew**-2.0)
     try:
-        P = DISCOUNT * solve_discrete_are(np.sqrt(DISCOUNT) * A, np.sqrt(DISCOUNT) * B, np.diag(q), R)
+        P = DISCOUNT * _riccati(np.sqrt(DISCOUNT) * A, np.sqrt(DISCOUNT) * B, np.diag(q), R)
         gain = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
-    except (np.linalg.LinAlgError, ValueError):
+    except np.linalg.LinAlgError:
         return None
     return Steering(gain, A - B @ gain, B, last)

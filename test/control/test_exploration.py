@@ -88,6 +88,34 @@ def test_the_data_that_it_calls_enough_controls_the_plant():
     np.testing.assert_allclose(x, [0.5, 0], atol=0.02)
 
 
+def explore_missing_ticks(plant, start, share, ticks, **limits):
+    """Like `explore`, but this `share` of the ticks is missed, which leaves the last command standing."""
+    settings = Settings(state_weight=1, input_weight=0.1, state_min=-1, state_max=1, **limits)
+    explorer, rng = Explorer(settings, 1, [0]), np.random.default_rng(0)
+    states, command = [np.array(start, dtype=float)], [0.0]
+    for missed in rng.random(ticks) < share:
+        if missed:
+            explorer.interrupt()
+        else:
+            command = explorer.step(states[-1] + 0.002 * rng.standard_normal(len(start)))
+        states.append(plant(states[-1], command))
+    return explorer, settings, np.array(states)
+
+
+@pytest.mark.parametrize("name", ["double integrator under a load", "inverted pendulum"])
+def test_with_a_quarter_of_the_ticks_missed_it_keeps_to_the_limits_and_hands_over(name):
+    explorer, settings, states = explore_missing_ticks(**PLANTS[name], share=0.25, ticks=650)
+    assert np.abs(states).max() < 1
+    assert explorer.enough
+    assert handover(explorer.transitions(), settings).step([0.0, 0.5]) < 0
+
+
+def test_missed_ticks_are_named_when_they_leave_no_history_to_learn():
+    explorer, settings, _ = explore_missing_ticks(integrator(0.1), [0], share=0.4, ticks=1500, history=4)
+    with pytest.raises(DataError, match="too many ticks are missed"):
+        handover(explorer.transitions(), settings)
+
+
 def test_early_on_it_says_how_far_it_has_come():
     explorer, *_ = explore(integrator(0.1), [0], ticks=21)
     assert not explorer.enough
