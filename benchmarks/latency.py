@@ -6,7 +6,7 @@ Latency is taken from the middleware's send times of each state and of the comma
 holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
 before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
 
-This needs two cores to itself: with a quarter of their time withheld by a hypervisor, it missed 21% of ticks.
+This needs two cores to itself: it misses about as many percent of ticks as a hypervisor withholds of time.
 """
 
 import time
@@ -80,7 +80,7 @@ def run(quick: bool = False) -> str:
         ["State to command: median, 99th percentile, worst", f"{median:.2f}, {p99:.2f}, {worst:.1f} ms"],
         ["Of which the tick, median", f"{status['tick_time_median_ms']:.2f} ms"],
         ["Processor time withheld by the hypervisor", f"{stolen / total:.1%}"],
-        ["Stops", f"{status['stops']:.0f}"],
+        ["Stops, start-up included", f"{status['stops']:.0f}"],
         [
             "Tracking error in the second half: RMS, worst",
             f"{np.sqrt(np.mean(error**2)):.3f}, {error.max():.3f}",
