@@ -6,7 +6,8 @@ Latency is taken from the middleware's send times of each state and of the comma
 holds the state's transport, the executor and the whole tick. A tick is missed when a state gets no command
 before the next state is due. The timeout is 50 ms, so that a hiccup counts as missed ticks and not as a stop.
 
-This needs two cores to itself: it misses about as many percent of ticks as a hypervisor withholds of time.
+This needs two cores to itself. A hypervisor that withholds 1% of their time makes it miss about 2% of ticks,
+and one that withholds a quarter, about 20%.
 """
 
 import time
