@@ -74,8 +74,8 @@ class Input:
     """One topic that signals are read from.
 
     It is subscribed to best-effort, so that a lost message never delays the next. With `lossless`, for what
-    may be sent only once, a second subscription as reliable and durable as the publishers brings what the
-    first has missed, unless something newer has come meanwhile.
+    may be sent only once, subscriptions as reliable and durable as the publishers bring what the first has
+    missed, unless something newer has come meanwhile.
     """
 
     def __init__(self, node: Node, topic: str, signals: Sequence[Signal], lossless: bool) -> None:
@@ -85,7 +85,7 @@ class Input:
         self.misfit = False  # whether the problem is a publisher of the wrong type
         self._type = ""
         self._subscription: Any = None
-        self._backup: Any = None
+        self._backups: dict[DurabilityPolicy, Any] = {}
         self._sent = 0  # ns on its publisher's clock at which the last message was sent
 
     def discover(self, callback: Callable[[str, Any], None] | None = None) -> None:
@@ -112,7 +112,8 @@ class Input:
 
     def waiting(self) -> Iterator[tuple[Any, float]]:
         """The messages in the queue, each with the system time at which the middleware received it."""
-        late = list(waiting(self._backup)) if self._backup else []  # first: its copies are then in both
+        # Backups first, so that any copy of their messages is in `prompt` too.
+        late = [taken for backup in self._backups.values() for taken in waiting(backup)]
         prompt = list(waiting(self._subscription)) if self._subscription else []
         for i, (message, info) in enumerate(prompt + late):
             sent = info["source_timestamp"]
@@ -122,9 +123,9 @@ class Input:
                 yield message, 1e-9 * (info["received_timestamp"] or sent)
 
     def close(self) -> None:
-        for subscription in filter(None, [self._subscription, self._backup]):
+        for subscription in filter(None, [self._subscription, *self._backups.values()]):
             self._node.destroy_subscription(subscription)
-        self._subscription, self._backup, self._type = None, None, ""
+        self._subscription, self._backups, self._type = None, {}, ""
 
     def _fitting_class(self, type_name: str) -> Any:
         found = message_class(type_name)
@@ -144,14 +145,12 @@ class Input:
         )
 
     def _back_up(self, offers: list[QoSProfile]) -> None:
-        reliable = [offer for offer in offers if offer.reliability == ReliabilityPolicy.RELIABLE]
-        latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in reliable)
-        durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
-        if reliable and not (self._backup and self._backup.qos_profile.durability == durability):
-            if self._backup:
-                self._node.destroy_subscription(self._backup)
+        offered = {offer.durability for offer in offers if offer.reliability == ReliabilityPolicy.RELIABLE}
+        # Volatile as well as latched: a publisher that joins later may send before it shows in the graph.
+        wanted = {DurabilityPolicy.VOLATILE} | (offered & {DurabilityPolicy.TRANSIENT_LOCAL})
+        for durability in wanted - self._backups.keys() if offered else ():
             qos = QoSProfile(depth=QUEUE, durability=durability)
-            self._backup = self._subscribe(self._subscription.msg_type, qos, None)
+            self._backups[durability] = self._subscribe(self._subscription.msg_type, qos, None)
 
 
 def inputs(node: Node, signals: Sequence[Signal], lossless: Sequence[Signal] = ()) -> list[Input]:
