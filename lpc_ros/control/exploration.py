@@ -73,13 +73,8 @@ class Explorer:
         state = np.array(x, dtype=float, ndmin=1)
         if not np.isfinite(state).all():
             raise ValueError(f"the state is {state.tolist()}; every value must be finite")
-        taught = self._ramp
         self._observe(state)
         self._tick += 1
-        # Only on new rows: a fit can make its tick too late to learn from, and must not do so for ever.
-        due = self._ramp > taught and (self._ramp < RAMP_TICKS or self._ramp % FIT_PERIOD == 0)
-        if due and len(self._fit_rows) > (len(state) + len(self._rest)) * (self._lags + 1) + 1:
-            self._refit()
         level = 1e3 ** min(self._ramp / RAMP_TICKS - 1, 0)
         reach = np.clip(DARING * self._furthest, level * self._amplitude, self._amplitude)
         wanted = np.clip(self._steer(level * self._excitation()), -reach, reach)
@@ -134,15 +129,22 @@ class Explorer:
             self._rows.append((self._measured, self._command, x))
             self._since_rest += 1
             if self._since_rest > self._lags:
-                self._fit_rows.append((self._window(), applied, moved))
-                self._ramp += 1
-                self._furthest = np.maximum(self._furthest, np.abs(applied))
+                self._teach(applied, moved)
         self._measured = x
         self._states.appendleft(self._unwrapped - self._target)
         self._inputs.appendleft(applied)
 
     def _window(self) -> Array:
         return np.concatenate([*self._states, *self._inputs, [1.0]])
+
+    def _teach(self, applied: Array, moved: Array) -> None:
+        """Add a row. Refit only here: a fit can make its tick too late to learn from, but not the next."""
+        self._fit_rows.append((self._window(), applied, moved))
+        self._ramp += 1
+        self._furthest = np.maximum(self._furthest, np.abs(applied))
+        due = self._ramp < RAMP_TICKS or self._ramp % FIT_PERIOD == 0
+        if due and len(self._fit_rows) > (len(moved) + len(applied)) * (self._lags + 1) + 1:
+            self._refit()
 
     def _refit(self) -> None:
         # A state with no limit is held loosely, by the scale on which it has moved.

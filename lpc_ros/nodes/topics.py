@@ -146,9 +146,11 @@ class Input:
 
     def _back_up(self, offers: list[QoSProfile]) -> None:
         offered = {offer.durability for offer in offers if offer.reliability == ReliabilityPolicy.RELIABLE}
+        if not offered:
+            return
         # Volatile as well as latched: a publisher that joins later may send before it shows in the graph.
         wanted = {DurabilityPolicy.VOLATILE} | (offered & {DurabilityPolicy.TRANSIENT_LOCAL})
-        for durability in wanted - self._backups.keys() if offered else ():
+        for durability in wanted - self._backups.keys():
             qos = QoSProfile(depth=QUEUE, durability=durability)
             self._backups[durability] = self._subscribe(self._subscription.msg_type, qos, None)
 

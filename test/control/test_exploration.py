@@ -20,14 +20,21 @@ def mass(gain, load=0.0, spring=0.0):
     return step
 
 
-def explore(plant, start, ticks=300, amplitude=1.0, rest=(0.0,), noise=0.0, delay=0, seen=None, **limits):
-    """The explorer, its settings, and the true states and commands."""
+def explore(
+    plant, start, ticks=300, amplitude=1.0, rest=(0.0,), noise=0.0, delay=0, seen=None, missed=0.0, **limits
+):
+    """The explorer, its settings, and the true states and commands. `missed` is a share of the ticks."""
     settings = Settings(state_weight=1, input_weight=0.1, **limits)
     explorer, rng = Explorer(settings, amplitude, rest), np.random.default_rng(0)
-    states, commands = [np.array(start, dtype=float)], [np.array(rest)] * delay
-    for _ in range(ticks):
+    states, command = [np.array(start, dtype=float)], np.array(rest)
+    commands = [command] * delay
+    for miss in rng.random(ticks) < missed if missed else [False] * ticks:
         measured = states[-1][:seen]
-        commands.append(explorer.step(measured + noise * rng.standard_normal(len(measured))))
+        if miss:
+            explorer.interrupt()
+        else:
+            command = explorer.step(measured + noise * rng.standard_normal(len(measured)))
+        commands.append(command)
         states.append(plant(states[-1], commands[-1 - delay]))
     return explorer, settings, np.array(states)[:, :seen], np.array(commands[delay:])
 
@@ -88,30 +95,20 @@ def test_the_data_that_it_calls_enough_controls_the_plant():
     np.testing.assert_allclose(x, [0.5, 0], atol=0.02)
 
 
-def explore_missing_ticks(plant, start, share, ticks, **limits):
-    """Like `explore`, but this `share` of the ticks is missed, which leaves the last command standing."""
-    settings = Settings(state_weight=1, input_weight=0.1, state_min=-1, state_max=1, **limits)
-    explorer, rng = Explorer(settings, 1, [0]), np.random.default_rng(0)
-    states, command = [np.array(start, dtype=float)], [0.0]
-    for missed in rng.random(ticks) < share:
-        if missed:
-            explorer.interrupt()
-        else:
-            command = explorer.step(states[-1] + 0.002 * rng.standard_normal(len(start)))
-        states.append(plant(states[-1], command))
-    return explorer, settings, np.array(states)
-
-
 @pytest.mark.parametrize("name", ["double integrator under a load", "inverted pendulum"])
 def test_with_a_quarter_of_the_ticks_missed_it_keeps_to_the_limits_and_hands_over(name):
-    explorer, settings, states = explore_missing_ticks(**PLANTS[name], share=0.25, ticks=650)
+    explorer, settings, states, _ = explore(
+        **PLANTS[name], ticks=650, noise=0.002, missed=0.25, state_min=-1, state_max=1
+    )
     assert np.abs(states).max() < 1
     assert explorer.enough
     assert handover(explorer.transitions(), settings).step([0.0, 0.5]) < 0
 
 
 def test_missed_ticks_are_named_when_they_leave_no_history_to_learn():
-    explorer, settings, _ = explore_missing_ticks(integrator(0.1), [0], share=0.4, ticks=1500, history=4)
+    explorer, settings, *_ = explore(
+        integrator(0.1), [0], ticks=1500, noise=0.002, missed=0.4, history=4, state_min=-1, state_max=1
+    )
     with pytest.raises(DataError, match="too many ticks are missed"):
         handover(explorer.transitions(), settings)
 
