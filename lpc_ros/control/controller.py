@@ -21,6 +21,7 @@ from lpc_ros.control.problem import Method, Plan, Problem
 from lpc_ros.control.resampled._steady import SteadyState
 from lpc_ros.control.resampled.planner import Resampled
 from lpc_ros.control.settings import Settings
+from lpc_ros.control.stall import StallCheck
 from lpc_ros.control.transitions import Array, Transitions
 
 MAX_WINDOW = 256  # (states + inputs) x (history + 1); a tick grows with its square, times the states
@@ -43,6 +44,7 @@ class StepReport:
     saturated: bool  # an input is at its minimum or maximum
     failure: str | None  # why the solve failed, in which case the last good policy acted
     warning: str | None = None  # why control seems to be going, although the solve succeeded
+    stalled: tuple[int, ...] = ()  # the inputs that have no effect; nothing is learned meanwhile
 
 
 def _vector(name: str, values: ArrayLike, *shapes: tuple[int, ...]) -> Array:
@@ -85,6 +87,8 @@ class Controller:
         window = self._filter.measured_array if self._direct else self._filter.window_array
         self._x, self._past, self._previous = window[m : m + n], window[m + n :], window[m + n : 2 * m + n]
         self._health = Health(self._filter, data)
+        self._stall, self._filter_broken = StallCheck(self.model, 0.02), True
+        self._input_names = data.input_names
         self.report: StepReport | None = None
         self.warnings = doubts(settings, self.model, data)
         self._plan: Plan | None = None
@@ -106,14 +110,30 @@ class Controller:
         if not self._standing_known:
             self.reset(self.holding_command(state))
 
+        if self._filter_broken or self.report is None:
+            self._stall.rest()
+        else:
+            self._stall.check(
+                self._filter.measured_array[: self.m].copy(), state, self.report.saturated, self.limits
+            )
+        stalled = () if self._stall.stalled is None else (self._stall.stalled,)
+        if stalled:
+            self._filter.interrupt()
+        self._filter_broken = False
         error = self._learner.observe(state)
         problem = Problem(self._x, self._past, preview, self.cost, self.limits, self._jitter)
         self._jitter *= JITTER_KEPT * (self._jitter > LEAST_JITTER)
         plan, failure = self._solve(problem)
-        command = self.limits.clip(plan.command, self._previous)
+        command = plan.command
+        if self.limits.on_lead:
+            command = np.clip(command, *self.limits.lead_range(state, preview))
+        command = self.limits.clip(command, self._previous)
         self._filter.apply(command)
 
         saturated, warning = self._health.update(command, self.limits)
+        if stalled:
+            name = self._input_names[stalled[0]]
+            warning = f"{name} has far less effect than in the data: is its actuator off or stuck?"
         iterations = plan.critic_iterations, plan.actor_iterations
         self.report = StepReport(
             command.copy(),
@@ -125,6 +145,7 @@ class Controller:
             saturated,
             failure,
             warning,
+            stalled,
         )
         return command
 
@@ -149,6 +170,12 @@ class Controller:
     def interrupt(self) -> None:
         """Say that the next state is not one tick after the last, so that nothing is learned across."""
         self._filter.interrupt()
+        self._filter_broken = True
+
+    def roll_back(self) -> None:
+        """Forget what was learned since the plant last behaved as expected, such as a load that wound up."""
+        self._stall.roll_back()
+        self._stall.rest()
 
     def overrun(self, periods: float) -> None:
         """Say that a command was late, or stood too long, by this many periods.
@@ -171,6 +198,7 @@ class Controller:
         self._filter.reset()
         self._method.reset()
         self._health.reset()
+        self._filter_broken = True
         self._plan = None
 
     def retune(self, settings: Settings) -> None:

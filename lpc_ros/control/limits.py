@@ -37,6 +37,19 @@ class Limits:
         self.box = list(zip(self.input_min.tolist(), self.input_max.tolist(), strict=True))
         self.on_step = bool(np.isfinite(self.step_max).any())
         self.on_state = bool(np.isfinite([self.state_min, self.state_max]).any())
+        if len(settings.servo_states) not in (0, m) or max(settings.servo_states, default=0) >= n:
+            raise SettingError(
+                f"servo_states is {list(settings.servo_states)}; expected {m} indices from -1 to {n - 1}"
+            )
+        self.servo_states = np.array(settings.servo_states or [-1] * m)
+        lead_max = per_signal(settings, "input_lead_max", m, np.inf)
+        self.lead_max = np.where(self.servo_states < 0, np.inf, lead_max)
+        self.on_lead = bool(np.isfinite(self.lead_max).any())
+
+    def lead_range(self, x: Array, reference: Array) -> tuple[Array, Array]:
+        """The least and the greatest input (m,) that `input_lead_max` allows at x (n,), given a preview."""
+        joints, travel = x[self.servo_states], (reference - reference[0])[:, self.servo_states]
+        return joints + travel.min(axis=0) - self.lead_max, joints + travel.max(axis=0) + self.lead_max
 
     def clip(self, u: Array, previous: Array | None = None) -> Array:
         """The nearest allowed input (..., m) after `previous`. Where the two conflict, min and max win."""

@@ -38,7 +38,12 @@ class Settings:
     state_weight: Any = option(
         REQUIRED, MATRIX, "Q: the diagonal, or the full matrix (nested, or flat row by row).", live=True
     )
-    input_weight: Any = option(REQUIRED, MATRIX, "R: like Q, and positive definite.", live=True)
+    input_weight: Any = option(
+        REQUIRED,
+        MATRIX,
+        "R, the weight on the inputs: the diagonal, or the full positive definite matrix.",
+        live=True,
+    )
     terminal_weight: Any = option(None, MATRIX, "S: like Q. Unset: Q.", live=True)
     horizon: int = option(10, INTEGER, "N_p: ticks to plan ahead.", minimum=1, maximum=500)
     method: str = option(
@@ -53,6 +58,22 @@ class Settings:
         None,
         BOUNDS,
         "Hard limit on each input's change per tick.",
+        positive=True,
+        live=True,
+        method="resampled",
+    )
+    servo_states: tuple[int, ...] = option(
+        (),
+        INTEGERS,
+        "For each input, the index of the state that it is a target position for, or -1 if it is none.",
+        minimum=-1,
+        method="resampled",
+    )
+    input_lead_max: Any = option(
+        None,
+        BOUNDS,
+        "Hard limit on how far each target position leads its state in `servo_states`, beyond the distance "
+        "that the reference moves within the horizon.",
         positive=True,
         live=True,
         method="resampled",
@@ -89,6 +110,13 @@ class Settings:
         TEXT,
         "Keep the transitions that add information, or the newest as the paper does, which loses control.",
         choices=("informative", "fifo"),
+    )
+    pool_refresh: bool = option(
+        True,
+        BOOLEAN,
+        "When the plant changes, rewrite the pool's next states by a learned model. False keeps the pool as "
+        "it was measured, which is model-free like the paper.",
+        method="direct",
     )
     critic_basis: Any = option(
         None,
@@ -131,6 +159,8 @@ class Settings:
                 raise SettingError(
                     f"method {self.method!r} cannot honour {name}: remove it, or set method to {row.method!r}"
                 )
+        if self.input_lead_max and not self.servo_states:
+            raise SettingError("input_lead_max needs servo_states, which says what each input leads")
         unused = "learning_rate" if self.solver == "ocp" else "convergence_weight"
         if getattr(self, unused) != options(self)[unused].default:
             raise SettingError(f"solver {self.solver!r} cannot honour {unused}: remove it, or change solver")

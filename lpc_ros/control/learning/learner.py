@@ -29,6 +29,7 @@ class Learner:
     def __init__(self, settings: Settings, data: Transitions) -> None:
         self._names, self._learns = data[:0], settings.learn_online
         self._keeps_all = settings.pool_policy == "fifo"
+        self._refreshes = self._learns and settings.pool_refresh and not self._keeps_all
         if model := _resume(settings, data):
             z, x_next = data.windows(settings.history)
         else:
@@ -50,7 +51,7 @@ class Learner:
 
     def update_pool(self) -> None:
         """Bring the pool in line with the plant as it is now. First in, first out does so by itself."""
-        if self._learns and not self._keeps_all:
+        if self._refreshes:
             self.pool.follow_model()
 
     def transitions(self) -> Transitions:

@@ -20,7 +20,6 @@ from lpc_ros.nodes.logic.motion.layout import at_rest
 from lpc_ros.nodes.logic.parameters import NodeSettings
 from lpc_ros.nodes.logic.references import Reference
 from lpc_ros.nodes.logic.safety import SafetyLimits, TrackingCheck
-from lpc_ros.nodes.logic.stall import StallCheck
 from lpc_ros.nodes.logic.states import Sample, StateReader
 from lpc_ros.nodes.logic.statistics import Statistics
 from lpc_ros.nodes.logic.timing import JITTER, Pacer
@@ -68,7 +67,6 @@ class Supervisor:
 
         self._pacer = Pacer(node.dt, source.settings.angles)
         self._tracking = TrackingCheck(sizes[0], source.settings.angles)
-        self._stall: StallCheck | None = None  # once there is a model
         self._actuation = Actuation(node, source, sizes[1])
         self._warning, self._warned = "", -math.inf
         self.reference = Reference(node.signals("reference"), sizes[0], node.dt, source.settings.angles)
@@ -231,7 +229,6 @@ class Supervisor:
         due = min(started.ros, sample.earliest) - self._pacer.lag
         reference = self.reference.window(due, self.source.settings.horizon, x, self.states.signals)
         try:
-            self._check_effect(x, standing, timely)
             self._check_tracking(x, reference, periods)
             solved = self.source.step(x, reference, standing)
             report = self.source.controller.report if self.source.controller else None
@@ -271,32 +268,14 @@ class Supervisor:
             self.source.overrun(JITTER)
         self._actuation.start(standing, self._now.ros)
         self._tracking.rest()
-        if self._stall:
-            self._stall.rest()
         self._solved = False
         return standing
-
-    def _check_effect(self, x: Array, standing: Array, timely: bool) -> None:
-        """If the command `standing` has not moved the plant as it should, warn and do not learn that."""
-        controller = self.source.controller
-        if controller is None:
-            return
-        self._stall = stall = self._stall or StallCheck(controller.model, self.node.dt)
-        if self.overridden or not timely or controller.report is None:
-            stall.rest()
-        else:
-            stall.check(standing, x, controller.report.saturated, self.safety.limits)
-        if stall.stalled is not None:
-            self.source.interrupt()
-            name = self.source.input_name(stall.stalled)
-            self._warn(f"{name} has far less effect than in the data: is its actuator off or stuck?")
 
     def _undo_stall(self, lagging: bool = False) -> None:
         """Forget a load that has wound up, which `safe_rest` and the next takeover would push against."""
         report = self.source.controller and self.source.controller.report
-        if self._stall and (lagging or (report and report.saturated and report.warning)):
-            self._stall.roll_back()
-            self._stall.rest()
+        if self.source.controller and (lagging or (report and report.saturated and report.warning)):
+            self.source.controller.roll_back()
 
     def _warn(self, warning: str) -> None:
         self._warning, self._warned = warning, self._now.wall
