@@ -10,13 +10,15 @@ if TYPE_CHECKING:
     from .control.settings import Settings
     from .control.transitions import Transitions
     from .data.dataset import load_dataset
+    from .nodes.configured import load_controller
 
-__all__ = ["Controller", "Settings", "Transitions", "load_dataset"]
+__all__ = ["Controller", "Settings", "Transitions", "load_controller", "load_dataset"]
 
 _HOMES = {
     "Controller": ".control.controller",
     "Settings": ".control.settings",
     "Transitions": ".control.transitions",
+    "load_controller": ".nodes.configured",
     "load_dataset": ".data.dataset",
 }
 
