@@ -51,6 +51,14 @@ class NodeSettings:
         "The reference until one arrives. Unset: the origin, or with hardware the state at activation.",
         live=True,
     )
+    setpoint_speed_max: Any = option(
+        None,
+        BOUNDS,
+        "For each state, the greatest speed, in its units per second, at which the reference moves to a new "
+        "setpoint. Trajectories and previews keep their own timing. Unset: a setpoint is a step.",
+        positive=True,
+        live=True,
+    )
     reference_timeout: float | None = option(
         None,
         NUMBER,
