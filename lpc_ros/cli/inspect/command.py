@@ -14,6 +14,7 @@ from lpc_ros.cli.inspect.listing import list_files
 from lpc_ros.cli.inspect.report import describe
 from lpc_ros.cli.inspect.text import format_report
 from lpc_ros.cli.inspect.wiring import commanded_positions
+from lpc_ros.data.assessment.kinds import KINDS
 from lpc_ros.data.assessment.verdict import Assessment, assess
 from lpc_ros.data.bags.bag import is_bag
 from lpc_ros.data.dataset import Dataset, read_dataset
@@ -36,6 +37,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
             metavar="SIGNAL",
             help=f"the {meaning}: TOPIC:FIELD in a bag, a column in a table, FILE:COLUMN in one of several",
         )
+    parser.add_argument(
+        "--track",
+        nargs="+",
+        action="extend",
+        metavar="SIGNAL",
+        help="the states that you will have a reference for; the others get no weight (default: guessed)",
+    )
+    parser.add_argument(
+        "--command-kind",
+        nargs="+",
+        action="extend",
+        choices=KINDS,
+        metavar="KIND",
+        help=f"{', '.join(KINDS)}: for all inputs or one each (default: what the data shows)",
+    )
     parser.add_argument(
         "--dt",
         type=_seconds,
@@ -75,6 +91,7 @@ def run(args: argparse.Namespace) -> int:
         signal for file in report["files"] for source in file["contents"] for signal in source["signals"]
     }
     args.state, args.command = _split_commas(args.state, offered), _split_commas(args.command, offered)
+    args.track = _split_commas(args.track, offered)
     try:
         dataset = _read(args, args.dt, args.row_period)
     except ValueError as error:
@@ -97,7 +114,8 @@ def _read(args: argparse.Namespace, dt: float | None, row_period: float | None) 
 
 def _judge(args: argparse.Namespace, dataset: Dataset, dt_changes: int) -> tuple[Dataset, Assessment]:
     """Assess the dataset, and read it again, up to `dt_changes` times, if it needs a longer period."""
-    assessment = assess(dataset, args.angles, commanded_positions(dataset.transitions), progress=True)
+    servos, track = commanded_positions(dataset.transitions), _tracked(args, dataset)
+    assessment = assess(dataset, args.angles, servos, True, track, args.command_kind or ())
     if not (dt_changes and assessment.longer_dt):
         return dataset, assessment
     try:
@@ -107,6 +125,20 @@ def _judge(args: argparse.Namespace, dataset: Dataset, dt_changes: int) -> tuple
     slower, again = _judge(args, slower, dt_changes - 1)
     again.dt_changes.insert(0, f"dt was raised to {assessment.longer_dt:g} s, as {assessment.dt_problem}")
     return slower, again
+
+
+def _tracked(args: argparse.Namespace, dataset: Dataset) -> list[int] | None:
+    """The indices of the states that `--track` names."""
+    if not args.track:
+        return None
+    states, wanted = dataset.transitions.state_names, args.track
+    if not set(wanted) <= set(states):  # a whole array, or another spelling, which only the reader knows
+        read = read_dataset(args.paths, dataset.dt, wanted, args.command, args.time, True, dataset.row_period)
+        wanted = read.transitions.state_names
+    plain = [name.lstrip("/") for name in states]
+    if unknown := [name for name in wanted if name.lstrip("/") not in plain]:
+        raise ValueError(f"--track names {unknown[0]}; expected some of the states: {', '.join(states)}")
+    return sorted({plain.index(name.lstrip("/")) for name in wanted})
 
 
 def _seconds(text: str) -> float:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import yaml
 
+from lpc_ros.cli.inspect.tuning import tuning_sections
 from lpc_ros.cli.inspect.wiring import Section, wiring
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Transitions
-from lpc_ros.data.assessment.bounds import Bounds, drives_base
+from lpc_ros.data.assessment.bounds import Bounds
+from lpc_ros.data.assessment.kinds import drives_base
 from lpc_ros.data.assessment.trial import Trial, rounded
 from lpc_ros.data.assessment.verdict import Assessment
 from lpc_ros.data.dataset import Dataset
@@ -36,8 +38,8 @@ def write_config(
         raise ValueError(f"{target} was not written, as the data is unusable: {assessment.obstacles[0]}")
     if dataset.dt is None:
         raise ValueError(f"{target} was not written: the data does not say its period, so give --dt")
-    sections = [*wiring(args, files, dataset), _start(dataset.transitions), *_rehearsed(trial)]
-    sections += [*_tolerances(assessment, trial), _stop(bounds)]
+    sections = [*wiring(args, files, dataset), _start(dataset.transitions), *tuning_sections(trial)]
+    sections += [*_tolerances(assessment, trial), _stop(bounds, assessment.loaded)]
     split({name: value for _, section in sections for name, value in section.items()})
 
     lines = [
@@ -66,30 +68,6 @@ def _start(data: Transitions) -> Section:
     return "Wait to be activated, then hold the state found until a reference arrives.", wait
 
 
-def _rehearsed(trial: Trial) -> list[Section]:
-    def values(*names: str) -> dict[str, Any]:
-        found = {name: getattr(trial.rehearsal.settings, name) for name in names}
-        return {
-            name: list(v) if isinstance(v, tuple) else v for name, v in found.items() if v not in ((), None)
-        }
-
-    return [
-        (
-            f"Rehearsed, to respond in {trial.response} ticks. Raise input_weight for gentler commands.",
-            values("state_weight", "input_weight", "horizon", "offset_free"),
-        ),
-        ("From the delay and the fit.", values("history", "angles")),
-        (
-            "Hard limits: the recorded range, widened for joints and unstable plants. Check them.",
-            values("input_min", "input_max", "input_step_max"),
-        ),
-        (
-            "Soft limits: the recorded range and half as much again on each side. Add trip_min and trip_max.",
-            values("state_min", "state_max"),
-        ),
-    ]
-
-
 def _tolerances(assessment: Assessment, trial: Trial) -> list[Section]:
     """How far the plant may fall behind its reference, and miss the goal of a trajectory."""
     data, lag = assessment.data, assessment.history + trial.response
@@ -112,11 +90,11 @@ def _tolerances(assessment: Assessment, trial: Trial) -> list[Section]:
     return sections
 
 
-def _stop(bounds: Bounds) -> Section:
-    if bounds.safe_hold:
+def _stop(bounds: Bounds, loaded: bool) -> Section:
+    if min(bounds.kinds.servo_states) >= 0:
         comment = "The inputs are positions: when control stops, hold these states."
-        return comment, {"safe_hold": bounds.safe_hold}
-    if bounds.safe_rest:
+        return comment, {"safe_hold": list(bounds.kinds.servo_states)}
+    if loaded:
         comment = "The joints carry a load: when control stops, send what holds it. This replaces no brake."
         return comment, {"safe_rest": True}
     safe = rounded(np.clip(0.0, bounds.input_min, bounds.input_max))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lpc_ros.cli.inspect.report import CAVEAT
+from lpc_ros.cli.inspect.tuning import CAVEAT
 from lpc_ros.cli.inspect.text import printable
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Array, Transitions

@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lpc_ros.control.transitions import Transitions
+from lpc_ros.cli.inspect.tuning import describe_tuning
 from lpc_ros.data.assessment.delay import Delay
-from lpc_ros.data.assessment.trial import Trial
 from lpc_ros.data.assessment.verdict import Assessment
 from lpc_ros.data.dataset import Dataset
-
-CAVEAT = "A rehearsal cannot show what the log never saw: other ranges, speeds, loads or contacts."
 
 
 def describe(dataset: Dataset, assessment: Assessment) -> dict[str, Any]:
@@ -54,42 +51,9 @@ def describe(dataset: Dataset, assessment: Assessment) -> dict[str, Any]:
             }
             for i, name in enumerate(data.state_names)
         ],
-        "rehearsal": assessment.trial and _rehearsal(assessment.data, assessment.trial),
+        "rehearsal": assessment.trial and describe_tuning(assessment.data, assessment.trial),
         "notes": assessment.notes,
         "longer_dt": assessment.longer_dt,
         "verdict": assessment.verdict,
         "advice": assessment.obstacles + assessment.doubts + assessment.dt_changes,
-    }
-
-
-def _rehearsal(data: Transitions, trial: Trial) -> dict[str, Any]:
-    rehearsal, logged = trial.rehearsal, np.diff(data.u, axis=0)[data.follows[1:]]
-    errors, changes, saturated = rehearsal.errors, rehearsal.command_change, rehearsal.saturated
-    return {
-        "passed": trial.passed,
-        "lost": rehearsal.lost,
-        "plants": len(rehearsal.runs),
-        "response_ticks": trial.response,
-        "horizon": rehearsal.settings.horizon,
-        "tick_seconds": rehearsal.tick_time,
-        "states": [
-            {
-                "name": name,
-                "tracked": bool(trial.tracked[i]),
-                "error": float(np.median(errors[:, i])),
-                "worst_error": float(errors[:, i].max()),
-                "logged_std": float(trial.spread[i]),
-            }
-            for i, name in enumerate(data.state_names)
-        ],
-        "inputs": [
-            {
-                "name": name,
-                "change_per_tick": float(changes[i]),
-                "logged_change_per_tick": float(np.sqrt(np.mean(logged[:, i] ** 2))) if len(logged) else None,
-                "saturated_share": float(saturated[i]),
-            }
-            for i, name in enumerate(data.input_names)
-        ],
-        "caveat": CAVEAT,
     }

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from lpc_ros.cli.inspect.listing import aligned, format_listing, format_next_step
+from lpc_ros.cli.inspect.tuning import format_tuning
 from lpc_ros.data.dataset import describe_losses
 
 _VERDICTS = {
@@ -56,7 +57,8 @@ def _assessment(report: dict[str, Any]) -> Iterator[str]:
     if steps := len(report["states"][0]["prediction_error"]):
         yield from _prediction(report, steps)
     if report["rehearsal"]:
-        yield from _rehearsal(report["rehearsal"], dt)
+        yield ""
+        yield from format_tuning(report["rehearsal"], dt, verbose=True)
     yield ""
     yield from report["notes"]
     yield f"Verdict: {_VERDICTS[report['verdict']]}"
@@ -79,33 +81,6 @@ def _prediction(report: dict[str, Any], steps: int) -> Iterator[str]:
     angles = [i for i, each in enumerate(report["states"]) if each["angle"]]
     yield ""
     yield f"Suggested history: {report['history']}" + (f", angles: {angles}" if angles else "")
-
-
-def _rehearsal(found: dict[str, Any], dt: float | None) -> Iterator[str]:
-    yield ""
-    yield (
-        f"Rehearsal on models of the plant, tuned to respond in {_ticks(found['response_ticks'])}: "
-        f"{'passed' if found['passed'] else 'failed'}"
-    )
-    rows = [
-        (each["name"], *(f"{each[key]:.2g}" for key in ("error", "worst_error", "logged_std")))
-        for each in found["states"]
-        if each["tracked"]
-    ]
-    yield from aligned(("state", "RMS error to expect", "on the worst model", "std in the log"), rows)
-    rows = [
-        (
-            each["name"],
-            f"{each['change_per_tick']:.2g}",
-            "-" if each["logged_change_per_tick"] is None else f"{each['logged_change_per_tick']:.2g}",
-            f"{each['saturated_share']:.0%}",
-        )
-        for each in found["inputs"]
-    ]
-    yield from aligned(("input", "RMS change per tick", "in the log", "at a limit"), rows)
-    share = f", {found['tick_seconds'] / dt:.1%} of the period" if dt else ""
-    yield f"  A tick takes {1e3 * found['tick_seconds']:.2g} ms on this machine{share}."
-    yield f"  {found['caveat']}"
 
 
 def _ticks(count: int) -> str:

@@ -12,6 +12,7 @@ from lpc_ros.control.cost import wrap
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
+from lpc_ros.data.assessment.advice import PROBE
 from lpc_ros.data.assessment.bounds import Bounds
 from lpc_ros.data.assessment.delay import Delay
 from lpc_ros.data.assessment.held_out import HeldOut
@@ -75,6 +76,7 @@ def choose_tuning(
     delays: Sequence[Delay],
     bounds: Bounds,
     advance: Callable[[], object],
+    track: Sequence[int] | None = None,
 ) -> Trial:
     """Rehearse ever slower tunings, calling `advance` after each, and return the best."""
     delay = min(max(each.ticks or 0 for each in delays), model.features.history)
@@ -111,6 +113,19 @@ def choose_tuning(
     # A limit on the rate softens a takeover, but adds lag, which can set a fast loop swinging.
     limited = replace(rehearsed(best.response, rounded(bounds.input_step_max, 3)), narrow=best.narrow)
     return limited if limited.passed and limited.cost <= COST_OF_LIMIT * best.cost else best
+
+
+def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
+    if not trial.in_control:
+        failure = "lost the plant" if trial.rehearsal.lost else "made the commands shake"
+        return [f"in rehearsal, no tuning kept control, and the written one {failure}: {PROBE}"]
+    if trial.narrow:
+        return [f"in rehearsal, only one tuning passed, which leaves no margin: {PROBE}"]
+    return [
+        f"in rehearsal, state {name} is off by {share:.0%} of its spread in the log: {PROBE}"
+        for name, share in zip(data.state_names, trial.error_share, strict=True)
+        if share > MOST_ERROR
+    ]
 
 
 def _detune(trials: Iterable[Trial]) -> list[Trial]:

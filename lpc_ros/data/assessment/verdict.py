@@ -20,8 +20,9 @@ from lpc_ros.data.assessment.bounds import Bounds, find_bounds
 from lpc_ros.data.assessment.delay import Delay, estimate_delays, possible_delay
 from lpc_ros.data.assessment.held_out import CLEARLY_BETTER, INFLUENCE, HeldOut, fold_count, hold_out
 from lpc_ros.data.assessment.history import fit_with_history, window_history
+from lpc_ros.data.assessment.kinds import carries_load, find_kinds
 from lpc_ros.data.assessment.selection import liveliest, without_wild_values
-from lpc_ros.data.assessment.trial import MOST_ERROR, Trial, choose_tuning
+from lpc_ros.data.assessment.trial import Trial, choose_tuning, doubts_about_rehearsal
 from lpc_ros.data.dataset import Dataset, describe_losses
 
 TOGETHER = 0.9  # correlation of two inputs beyond which their effects are hard to tell apart
@@ -47,6 +48,7 @@ class Assessment:
     history: int = 0
     held_out: HeldOut | None = None
     bounds: Bounds | None = None
+    loaded: bool = False  # the inputs are efforts of joints that would fall without them
     trial: Trial | None = None
     longer_dt: float | None = None  # s; a period that would work, if this one is too short
     dt_problem: str = ""  # why it is too short
@@ -61,7 +63,12 @@ class Assessment:
 
 
 def assess(
-    dataset: Dataset, angles: list[int] | None = None, safe_hold: Sequence[int] = (), progress: bool = False
+    dataset: Dataset,
+    angles: list[int] | None = None,
+    safe_hold: Sequence[int] = (),
+    progress: bool = False,
+    track: Sequence[int] | None = None,
+    kinds: Sequence[str] = (),
 ) -> Assessment:
     """Judge a dataset, choose settings for it, and rehearse them.
 
@@ -70,6 +77,8 @@ def assess(
         angles: The states that wrap. Default: guessed.
         safe_hold: For position commands, the state that measures each. Default: guessed.
         progress: Show a bar on a terminal.
+        track: The states that will have a reference. Default: those that can rest at a chosen value.
+        kinds: What kind of command the inputs are, for all or one each. Default: what the data shows.
 
     Raises:
         ValueError: An entry of `angles` is not the index of a state.
@@ -98,12 +107,18 @@ def assess(
     if not found.obstacles:
         hidden = None if progress else True
         with tqdm(total=fold_count(data) + 3, bar_format=_BAR, delay=0.5, leave=False, disable=hidden) as bar:
-            _fit_and_rehearse(found, dataset, tame, safe_hold, bar)
+            _fit_and_rehearse(found, dataset, tame, safe_hold, track, kinds, bar)
     return found
 
 
 def _fit_and_rehearse(
-    found: Assessment, dataset: Dataset, tame: Transitions, safe_hold: Sequence[int], bar: tqdm
+    found: Assessment,
+    dataset: Dataset,
+    tame: Transitions,
+    safe_hold: Sequence[int],
+    track: Sequence[int] | None,
+    stated: Sequence[str],
+    bar: tqdm,
 ) -> None:
     data = found.data
     found.delays = estimate_delays(data, found.angles)
@@ -117,7 +132,9 @@ def _fit_and_rehearse(
     bar.update()
     found.history = model.features.history
     found.held_out = held_out = hold_out(data, found.history, found.angles, bar.update)
-    found.bounds = find_bounds(tame, model, safe_hold)
+    kinds = find_kinds(tame, model, stated, safe_hold)
+    found.bounds = find_bounds(tame, model, kinds)
+    found.loaded = bool(kinds.are("effort").all()) and carries_load(tame, model)
     found.doubts += _doubts_about_recording(dataset, found, model)
     if held_out and (obstacle := _obstacle_to_prediction(held_out)):
         found.obstacles.append(obstacle)
@@ -127,8 +144,8 @@ def _fit_and_rehearse(
         bar.total += 1
         bar.update()
 
-    found.trial = trial = choose_tuning(data, model, held_out, found.delays, found.bounds, advance)
-    found.doubts += _doubts_about_prediction(found, trial) + _doubts_about_rehearsal(data, trial)
+    found.trial = trial = choose_tuning(data, model, held_out, found.delays, found.bounds, advance, track)
+    found.doubts += _doubts_about_prediction(found, trial) + doubts_about_rehearsal(data, trial)
     if dataset.dt and (tick := trial.rehearsal.tick_time) > TICK_SHARE * dataset.dt:
         problem = f"a tick takes {1e3 * tick:.3g} ms here, over half the period of {1e3 * dataset.dt:g} ms"
         found.doubts.append(_lengthen(found, dataset, 1.25 * tick / (TICK_SHARE * dataset.dt), problem))
@@ -170,7 +187,7 @@ def _doubts_about_recording(dataset: Dataset, found: Assessment, model: Model) -
         for i, j, correlation in found.together
         if abs(correlation) > COLLINEAR or uncertain[[i, j]].any()
     ]
-    servos = found.bounds and found.bounds.safe_hold  # whose states follow the inputs, with no feedback
+    servos = found.bounds and found.bounds.kinds.are("position").all()  # they follow with no feedback
     doubts += [
         f"input {name} is nearly a function of the other signals, as under feedback: "
         "record with a random signal added to it"
@@ -232,17 +249,3 @@ def _doubts_about_prediction(found: Assessment, trial: Trial) -> list[str]:
             f"a delay of up to {delay} ticks needs more history than the log supports: record for longer"
         )
     return doubts
-
-
-def _doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
-    remedy = "record for longer, with a random signal added to the inputs"
-    if not trial.in_control:
-        failure = "lost the plant" if trial.rehearsal.lost else "made the commands shake"
-        return [f"in rehearsal, no tuning kept control, and the written one {failure}: {remedy}"]
-    if trial.narrow:
-        return [f"in rehearsal, only one tuning passed, which leaves no margin: {remedy}"]
-    return [
-        f"in rehearsal, state {name} is off by {share:.0%} of its spread in the log: {remedy}"
-        for name, share in zip(data.state_names, trial.error_share, strict=True)
-        if share > MOST_ERROR
-    ]

@@ -8,8 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 from lpc_ros import Controller
-from lpc_ros.cli.inspect.report import CAVEAT
 from lpc_ros.cli.inspect.text import format_report
+from lpc_ros.cli.inspect.tuning import CAVEAT
 from lpc_ros.data.assessment import rehearsal
 from lpc_ros.nodes.controller.datasets import load
 from lpc_ros.nodes.logic.parameters import split
