@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from tqdm import tqdm
 
 MAX_SAMPLES = 50_000_000  # numbers taken from one file: 14 signals at 100 Hz for ten hours
+MAX_UNPACKED_BYTES = 8 * MAX_SAMPLES  # of the arrays in a compressed file
 MAX_TABLE_BYTES = 200_000_000  # a text table takes up to 20 times its size in memory
 _SCREENFUL = 800  # characters of choices in an error: ten lines of a narrow terminal
 
@@ -23,7 +24,7 @@ class Source:
     rate: float | None  # Hz
     signals: tuple[str, ...]
     note: str = ""
-    varying: tuple[str, ...] = ()  # of a bag's signals, those seen to change in a sample of the messages
+    varying: tuple[str, ...] = ()  # the signals that change; of a bag, in a sample of the messages
 
 
 def progress_bar(total: int, unit: str, wanted: bool) -> tqdm:

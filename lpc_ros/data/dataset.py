@@ -20,8 +20,11 @@ import numpy as np
 from lpc_ros.control.transitions import DataError, Transitions
 from lpc_ros.data.alignment.align import align, natural_dt
 from lpc_ros.data.alignment.series import Series
+from lpc_ros.data.foreign import refuse_foreign
 from lpc_ros.data.pool_file import PoolFile, is_pool, read_pool
 from lpc_ros.data.signals import SignalError
+from lpc_ros.data.tables.arrays import holds_series
+from lpc_ros.data.tables.lerobot import is_lerobot
 from lpc_ros.data.tables.recording import TableRecording, group_tables
 from lpc_ros.data.tables.table import Table
 from lpc_ros.data.tables.time_column import Timing
@@ -62,8 +65,8 @@ def load_dataset(
     """Read the transitions in one or several recordings.
 
     Args:
-        path: A bag, a table (delimited text, serial lines, .mat, .parquet or .ulg) or an .npz file, or a
-            list of them.
+        path: A bag, a LeRobot folder, a table (delimited text, serial lines, JSON, .npz, .mat, .parquet or
+            .ulg) or a saved pool, or a list of them.
         dt: The control period in seconds. Default: the period of the slowest state.
         state: The signals that make up the n states, in order: ``TOPIC:FIELD`` in a bag, a column in a
             table, or ``FILE:COLUMN`` to align several tables by time. A whole array gives several states.
@@ -134,6 +137,7 @@ def read_dataset(
             notes += [f"{name}: {warning}" for warning in dict.fromkeys(recording.warnings)]
             if isinstance(recording, TableRecording):
                 row_periods.add(recording.row_period)
+                lost -= Counter(clock_jump=max(recording.episodes - 1, 0))  # an episode's end loses nothing
         if not len(data):
             notes.append(f"{name} gives no transitions: {describe_losses(lost) or 'it is too short'}.")
         parts.append(data)
@@ -147,7 +151,7 @@ def group_recordings(paths: Sequence[Path], signals: Sequence[str]) -> list[list
     """The files of each recording, in order: one apiece, except for tables that `FILE:COLUMN` joins."""
     from lpc_ros.data.bags.bag import is_bag  # rosbags is slow to import
 
-    are_tables = [path.is_file() and not (is_bag(path) or is_pool(path)) for path in paths]
+    are_tables = [path.is_file() and not (is_bag(path) or _holds_transitions(path)) for path in paths]
     groups = group_tables(list(compress(paths, are_tables)), signals)
     groups += [[path] for path, is_table in zip(paths, are_tables, strict=True) if not is_table]
     return sorted(groups, key=lambda group: paths.index(group[0]))
@@ -216,9 +220,15 @@ def open_file(
 def _open(path: Path, timing: Timing, progress: bool) -> Bag | Table | PoolFile:
     from lpc_ros.data.bags.bag import Bag, is_bag
 
-    if is_bag(path):
+    if path.is_file():
+        refuse_foreign(path)
+    if is_bag(path) and not is_lerobot(path):
         return Bag(path, progress)
-    return read_pool(path) if is_pool(path) else Table(path, timing, progress)
+    return read_pool(path) if _holds_transitions(path) else Table(path, timing, progress)
+
+
+def _holds_transitions(path: Path) -> bool:
+    return path.is_file() and is_pool(path) and not holds_series(path)
 
 
 def _existing(path: PathLike) -> Path:

@@ -17,6 +17,7 @@ from lpc_ros.data.bags.messages import decoder
 from lpc_ros.data.bags.storage import Channel, DamagedError, Wanted, magic, read_storage
 from lpc_ros.data.bags.survey import Survey
 from lpc_ros.data.contents import MAX_SAMPLES, Source, progress_bar, suggest
+from lpc_ros.data.foreign import refuse_foreign
 from lpc_ros.data.signals import list_signals
 
 _STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
@@ -39,6 +40,8 @@ class Bag:
         self._progress = progress
         self._promised: dict[str, int] = {}  # messages per topic, according to metadata.yaml
         self._files = self._find_files() if self.path.is_dir() else [path]
+        for file in self._files:
+            refuse_foreign(file)
 
     def contents(self) -> list[Source]:
         """Every topic, with its count, its rate and the signals found in a sample of its messages."""

@@ -21,6 +21,7 @@ _SPELLING = {  # by decimal mark
     ",": re.compile(r"[-+]?([1-9]\d{0,2}([ '.]\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?"),
 }
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|ovf|null|none|[-?]+|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_ZERO = re.compile(r"-[0.,]+([eE][-+]?0+)?")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _CLOCK = re.compile(
     r"(?P<date>.*?)[ T_]*(?<![\d:])(?P<a>\d+):(?P<b>\d\d)(?::(?P<c>\d\d))?(?P<fraction>[.,]\d+|:\d{3,})? ?"
@@ -60,6 +61,16 @@ def count_values(column: Column) -> int:
         if isinstance(column.cells, np.ndarray)
         else sum(map(is_value, column.cells))
     )
+
+
+def varies(column: Column) -> bool:
+    """Whether the cells that are not blank differ."""
+    if isinstance(column.cells, np.ndarray):
+        numbers = column.cells[filled(column)]
+        return bool((numbers != numbers[:1]).any())
+    values = (cell.removeprefix("-") if _ZERO.fullmatch(cell) else cell for cell in column.cells if cell)
+    first = next(values, None)
+    return any(value != first for value in values)
 
 
 def cut_short(cells: Sequence[str]) -> bool:

@@ -15,13 +15,12 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from lpc_ros.control.transitions import DataError
-from lpc_ros.data.contents import MAX_SAMPLES, screenful
-from lpc_ros.data.tables.sheet import MAX_COLUMNS, Column, Sheet, check_numbers
+from lpc_ros.data.contents import MAX_UNPACKED_BYTES, screenful
+from lpc_ros.data.tables.sheet import MAX_COLUMNS, Column, Sheet, check_numbers, matrix_columns
 from lpc_ros.data.tables.time_column import is_called_time
 
 _SAVE_AGAIN = "save it again with: s = load('log.mat'); save('log_v7.mat', '-struct', 's', '-v7')"
 _HEADER_BYTES, _COMPRESSED = 128, 15  # of version 5, and the tag of a compressed variable in it
-_MAX_BYTES = 8 * MAX_SAMPLES
 
 
 def read_matlab(path: Path, warnings: list[str]) -> list[Sheet]:
@@ -33,15 +32,11 @@ def read_matlab(path: Path, warnings: list[str]) -> list[Sheet]:
     unread, count = [], 0
     for name, variable in _load(path).items():
         for struct_name, full_name, value in _leaves(name, variable, ""):
-            matrix = _as_matrix(value)
-            if matrix is None:
+            if not (columns := matrix_columns(full_name, value)):
                 unread.append("objects" if full_name == "None" else full_name)  # SciPy loses their names
                 continue
-            check_numbers(count := count + matrix.size)
-            sheets[struct_name, len(matrix)] += [
-                Column(f"{full_name}[{i}]" if matrix.shape[1] > 1 else full_name, column)
-                for i, column in enumerate(matrix.T)
-            ]
+            check_numbers(count := count + value.size)
+            sheets[struct_name, len(columns[0].cells)] += columns
     if unread:
         warnings.append(
             f"Left out what is not a real vector or matrix: {screenful(unread)}. Save the numbers in an "
@@ -55,14 +50,14 @@ def read_matlab(path: Path, warnings: list[str]) -> list[Sheet]:
 def _load(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
-    if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if header.startswith(b"MATLAB 7.3"):
         raise DataError(f"it is a MATLAB 7.3 (HDF5) file, which SciPy cannot read; {_SAVE_AGAIN}")
     if header.startswith(b"# Created by Octave"):
         raise DataError(f"it is in Octave's text format; {_SAVE_AGAIN}")
     try:
-        if _unpacked_size(path, header) > _MAX_BYTES:
+        if _unpacked_size(path, header) > MAX_UNPACKED_BYTES:
             raise DataError(
-                f"it unpacks to more than the limit of {_MAX_BYTES:,} bytes; save fewer variables"
+                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes; save fewer variables"
             )
         with path.open("rb") as file, python_warnings.catch_warnings():
             python_warnings.simplefilter("ignore")  # about objects, which are reported as left out
@@ -81,7 +76,7 @@ def _unpacked_size(path: Path, header: bytes) -> int:
             return sum(8 * math.prod(shape) for _, shape, _ in whosmat(file))
         size = 0
         file.seek(_HEADER_BYTES)
-        while len(tag := file.read(8)) == 8 and size <= _MAX_BYTES:
+        while len(tag := file.read(8)) == 8 and size <= MAX_UNPACKED_BYTES:
             kind, length = struct.unpack(order + "II", tag)
             end = file.tell() + length
             if kind == _COMPRESSED:  # its first bytes unpack to the tag of the variable inside
@@ -107,12 +102,3 @@ def _leaves(name: str, value: Any, struct_name: str) -> Iterator[tuple[str, str,
         struct_name = name if any(map(is_called_time, value.dtype.names)) else struct_name
         for field in value.dtype.names:
             yield from _leaves(f"{name}.{field}", value[field].item(), struct_name)
-
-
-def _as_matrix(value: Any) -> np.ndarray | None:
-    """Real numbers with a row for each sample. Time runs along the longer side."""
-    if type(value) is not np.ndarray or value.dtype.kind not in "biuf" or value.squeeze().ndim > 2:
-        return None
-    matrix = np.atleast_2d(value.squeeze())
-    matrix = matrix if len(matrix) >= matrix.shape[1] else matrix.T
-    return matrix if matrix.shape[1] <= MAX_COLUMNS else None

@@ -69,6 +69,7 @@ class TableRecording:
     def __init__(self, tables: Sequence[Table]) -> None:
         self._tables = tables
         self.path = " + ".join(str(table.path) for table in tables)
+        self.episodes = max(sheet.episodes for table in tables for sheet in table.sheets)
         self.row_period: float | None = None  # set by `series` if the rows have no times
 
     @property

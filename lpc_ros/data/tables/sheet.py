@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,9 +39,22 @@ class Sheet:
     columns: list[Column]
     has_header: bool = True  # otherwise the columns are named by their index
     topic: str = ""
+    episodes: int = 0  # if the format has them; the time starts again with each
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
+
+
+def matrix_columns(name: str, value: Any) -> list[Column]:
+    """The columns of a real vector or matrix, and none of anything else. Time runs along the longer side."""
+    if type(value) is not np.ndarray or value.dtype.kind not in "biuf" or value.squeeze().ndim > 2:
+        return []
+    matrix = np.atleast_2d(value.squeeze())
+    matrix = matrix.T if len(matrix) >= matrix.shape[1] else matrix  # a row for each signal
+    if len(matrix) == 1 and name:
+        return [Column(name, matrix[0])]
+    wanted = matrix if len(matrix) <= MAX_COLUMNS else ()
+    return [Column(f"{name}[{i}]" if name else str(i), cells) for i, cells in enumerate(wanted)]
 
 
 def check_numbers(count: int) -> None:

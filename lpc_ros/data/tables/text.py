@@ -17,6 +17,7 @@ COMMENT = ("#", "%", "//")
 _SEPARATORS = "\t;|, "  # on a tie the earlier wins: a comma may be a decimal mark
 HEAD = 300  # lines that the form of a file is judged by
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman", "gbk", "big5", "cp932", "cp949")
+_BINARY = "it is neither text, a bag, nor a .mat, .npy, .npz, .parquet or .ulg file; export it as CSV"
 
 Row = tuple[int, Sequence[str]]  # line number, cells
 
@@ -29,8 +30,6 @@ def check_size(path: Path) -> None:
 def read_lines(path: Path) -> list[str]:
     check_size(path)
     raw = path.read_bytes()
-    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise DataError("it is a spreadsheet or an archive; save or unpack it as CSV")
     zeros = [raw[start:400:2].count(0) > len(raw[:400]) // 4 for start in (0, 1)]
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = raw.decode("utf-32", "replace")
@@ -38,6 +37,8 @@ def read_lines(path: Path) -> list[str]:
         text = raw.decode("utf-16", "replace")
     elif any(zeros):
         text = raw.decode("utf-16-be" if zeros[0] else "utf-16-le", "replace")
+        if 4 * sum(" " <= character <= "~" for character in text[:2000]) < len(text[:2000].strip("\0")):
+            raise DataError(_BINARY)
     else:
         text = _unmarked(raw)
     text = re.sub(
@@ -45,8 +46,8 @@ def read_lines(path: Path) -> list[str]:
     )  # invisible marks, and a terminal's colours
     if not text.strip():
         raise DataError("it is empty")
-    if len(re.findall("[\1-\10\16-\31]", text[:2000])) > 20:
-        raise DataError("it is neither text, a bag, nor a .mat, .npz, .parquet or .ulg file")
+    if len(re.findall("[\1-\10\16-\31]", text[:2000])) > min(20, len(text) / 25):
+        raise DataError(_BINARY)
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -31,6 +32,10 @@ _UNITS = {
 }
 _SECONDS_IN = {word: size for name, (size, words) in _UNITS.items() for word in (name, *words.split())}
 _JUDGED_ROWS = 2000  # enough to tell whether a column advances like a time
+_JUDGED_COLUMNS = 200
+_RATE_ROWS = 10  # over which a signal's change is compared with the integral of its rate, to outgrow noise
+_RATE_MISFIT = 0.2  # of the changes, RMS: what that integral may leave unexplained
+_SLOW = 0.5  # s between rows; times that step by more may well be milliseconds
 _LONGEST_LOG = 1e10  # s; a time further from the others is corrupt, and adding dt might not change it
 _STEADY = 0.8  # share of rows at which a time takes its usual step
 
@@ -50,6 +55,7 @@ class RowTimes(NamedTuple):
     seconds: Array
     column: Column | None = None
     period: float | None = None
+    guessed_unit: str = ""  # if neither the file nor the user says it
 
     @classmethod
     def evenly(cls, sheet: Sheet, period: float) -> RowTimes:
@@ -67,7 +73,8 @@ def unit_of(name: str) -> float | None:
 
 
 def is_called_time(name: str) -> bool:
-    return bool((_TIME_WORDS | {"t"}) & set(_words(name))) or name.lower() in _SECONDS_IN
+    words = _TIME_WORDS | {"t", "times", "timestamps"}
+    return bool(words & set(_words(name))) or name.lower() in _SECONDS_IN
 
 
 def row_times(
@@ -83,9 +90,9 @@ def row_times(
     if column is None:
         return None
     unit = unit or _stated_unit(column) or _unit_by_comparison(column, sheet)
-    seconds = _seconds(column, sheet, unit, dt, warnings)
+    seconds, guess = _seconds(column, sheet, unit, dt, warnings, by_rates=True)
     sane = np.abs(seconds - np.nanmedian(seconds)) < _LONGEST_LOG
-    return RowTimes(np.where(sane, seconds, np.nan), column)
+    return RowTimes(np.where(sane, seconds, np.nan), column, guessed_unit=guess)
 
 
 def stated_period(sheets: list[Sheet], dt: float | None, warnings: list[str]) -> float:
@@ -110,8 +117,10 @@ def stated_period(sheets: list[Sheet], dt: float | None, warnings: list[str]) ->
 
 def _guess_column(sheet: Sheet, signals: list[Column], warnings: list[str]) -> Column | None:
     """The column that is called time and advances, else the only one that advances steadily."""
-    if sheet.topic:
+    if sheet.topic or sheet.episodes:
         return next(column for column in sheet.columns if column.unit)
+    if sheet.columns[0].name == "__time":  # PlotJuggler's; each topic's own stamps fill only some rows
+        return sheet.columns[0]
     if not sheet.has_header and _is_ros_stamp(sheet, signals):
         return sheet.columns[0]
     columns = [column for column in sheet.columns if column not in signals]
@@ -147,23 +156,34 @@ def _guess_column(sheet: Sheet, signals: list[Column], warnings: list[str]) -> C
 
 
 def _seconds(
-    column: Column, sheet: Sheet, unit: float | None, dt: float | None, warnings: list[str]
-) -> Array:
-    """The times in a column. They keep their origin, so that tables on one clock can be aligned."""
+    column: Column,
+    sheet: Sheet,
+    unit: float | None,
+    dt: float | None,
+    warnings: list[str],
+    by_rates: bool = False,
+) -> tuple[Array, str]:
+    """The times in a column, and their unit if it was guessed, `by_rates` also from the other columns.
+
+    They keep their origin, so that tables on one clock can be aligned.
+    """
     if holds_clock_times(column):
-        return read_clock_times(column)
+        return read_clock_times(column), ""
     values = read_numbers(column, sheet.columns, warnings)
     known = values[np.isfinite(values)]
     if not len(known):
         raise DataError(f"column {column.name!r} holds no times; {_NAME_IT}")
     if unit in (None, 1.0) and (fractions := _fractions(column, values, sheet)) is not None:
-        return values + fractions
-    if unit is None:
-        name, doubtful = _guess_unit(known, dt)
-        unit = _SECONDS_IN[name]
-        if doubtful:
-            warnings.append(f"Column {column.name!r} is taken to be in {name}; if it is not, {_NAME_IT}.")
-    return values * unit
+        return values + fractions, ""
+    if unit is not None:
+        return values * unit, ""
+    name, doubtful = _guess_unit(known, dt)
+    reason = ""
+    if doubtful and by_rates and (shown := _unit_by_rates(values, sheet)):
+        name, reason = shown
+    if doubtful:
+        warnings.append(f"Column {column.name!r} is taken to be in {name}{reason}; if it is not, {_NAME_IT}.")
+    return values * _SECONDS_IN[name], name
 
 
 def _fractions(column: Column, seconds: Array, sheet: Sheet) -> Array | None:
@@ -222,6 +242,36 @@ def _unit_by_comparison(column: Column, sheet: Sheet) -> float | None:
     return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 0.5 < unit * ticks / seconds < 2), None)
 
 
+def _unit_by_rates(times: Array, sheet: Sheet) -> tuple[str, str] | None:
+    """The unit of time in which one column is the rate of another, as a velocity is, and that reason."""
+    numbers = {}
+    for column in sheet.columns[:_JUDGED_COLUMNS]:
+        with suppress(DataError):
+            numbers[column.name] = read_numbers(_head(column, _JUDGED_ROWS), [], [])
+    times = times[:_JUDGED_ROWS]
+    known = np.isfinite(times)
+    numbers = {name: values[known] for name, values in numbers.items() if np.isfinite(values[known]).all()}
+    if not numbers or known.sum() < 10 * _RATE_ROWS:
+        return None
+    values = np.column_stack(list(numbers.values()))
+    with np.errstate(all="ignore"):  # columns that never vary, and huge numbers
+        areas = np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(times[known])[:, None], axis=0)
+        moves, areas = (np.diff(each[::_RATE_ROWS], axis=0) for each in (values[1:], areas))
+        moves, areas = moves - moves.mean(axis=0), areas - areas.mean(axis=0)
+        move_power, area_power, shared = (
+            (moves**2).sum(axis=0)[:, None],
+            (areas**2).sum(axis=0),
+            moves.T @ areas,
+        )
+        for name in ("seconds", "milliseconds", "microseconds"):
+            unit = _SECONDS_IN[name]
+            misfit = 1 + (unit**2 * area_power - 2 * unit * shared) / move_power
+            if len(pairs := np.argwhere(misfit < _RATE_MISFIT**2)):
+                signal, rate = (list(numbers)[i] for i in pairs[0])
+                return name, f", as {rate!r} is then the rate of {signal!r}"
+    return None
+
+
 def _guess_unit(times: Array, dt: float | None) -> tuple[str, bool]:
     """The likeliest unit, and whether it is open to doubt."""
     middle, step = times[len(times) // 2], typical_period(np.sort(times))
@@ -233,13 +283,13 @@ def _guess_unit(times: Array, dt: float | None) -> tuple[str, bool]:
         return "nanoseconds", name != "nanoseconds"
     if 36_526 < middle < 73_050 and step < 9e-4:  # a spreadsheet's serial date in this century
         return "days", True
-    return name, not since_1970 and (period > (2 * dt if dt else 4.5) or period < 5e-5)
+    return name, not since_1970 and (period > (2 * dt if dt else _SLOW) or period < 5e-5)
 
 
 def _pace(column: Column, sheet: Sheet) -> _Pace:
     try:
         unit = _stated_unit(column) or _unit_by_comparison(column, sheet)
-        steps = np.diff(_seconds(_head(column, _JUDGED_ROWS), sheet, unit, None, []))
+        steps = np.diff(_seconds(_head(column, _JUDGED_ROWS), sheet, unit, None, [])[0])
     except DataError:
         return _Pace(0.0, 0.0)
     steps = steps[np.isfinite(steps)]

@@ -126,7 +126,7 @@ def test_a_number_cut_short_by_the_end_of_the_file_is_not_believed(tmp_path):
     ids=["unit", "two clocks", "shared times"],
 )
 def test_a_guess_about_the_time_is_told(tmp_path, content, warning):
-    assert warning in load(tmp_path, content, dt=None).warnings[0]
+    assert warning in load(tmp_path, content, dt=None).warnings[-1]
 
 
 def test_without_a_header_columns_go_by_number(tmp_path):
