@@ -13,16 +13,26 @@ from lpc_ros.data.bags.bag import Bag
 from lpc_ros.data.contents import Source
 from lpc_ros.data.dataset import explained, open_file
 from lpc_ros.data.pool_file import PoolFile
+from lpc_ros.data.tables.table import Table
 
 _HEADINGS = {"bag": ("topic", "messages"), "table": ("column", "values"), "pool": ("array", "rows")}
 
 
 def list_files(args: argparse.Namespace) -> dict[str, Any]:
-    """The report's `files`, and its `proposals`, which take the signals of the first bag."""
+    """The report's `files`, and its `proposals`, which take the signals of the first bag or table."""
     files = [_list(path, args) for path in args.paths]
-    bags = [file for file in files if file["kind"] == "bag"]
-    sources = [Source(**source) for bag in bags[:1] for source in bag["contents"]]
-    return {"files": files, "proposals": propose([bag["path"] for bag in bags], sources)}
+    chosen, options = [file for file in files if file["kind"] == "bag"], list[str]()
+    if not chosen:
+        tables = [file for file in files if file["kind"] == "table"]
+        chosen = [file for file in tables if _names(file) == _names(tables[0])]
+        options += [f"--time={args.time}"] if args.time else []
+        options += [f"--row-period={args.row_period}"] if args.row_period else []
+    sources = [Source(**source) for file in chosen[:1] for source in file["contents"]]
+    return {"files": files, "proposals": propose([file["path"] for file in chosen], sources, options)}
+
+
+def _names(file: dict[str, Any]) -> set[str]:
+    return {source["name"] for source in file["contents"]}
 
 
 def _list(path: str, args: argparse.Namespace) -> dict[str, Any]:
@@ -33,6 +43,7 @@ def _list(path: str, args: argparse.Namespace) -> dict[str, Any]:
         "path": str(file.path),
         "kind": "bag" if isinstance(file, Bag) else "pool" if isinstance(file, PoolFile) else "table",
         "contents": contents,
+        "episodes": file.sheets[0].episodes if isinstance(file, Table) else 0,
         "warnings": list(dict.fromkeys(file.warnings)),
     }
 
@@ -42,7 +53,8 @@ def format_listing(file: dict[str, Any], with_signals: bool) -> Iterator[str]:
     sources = file["contents"]
     has_topics = file["kind"] == "bag" or any(source["type"] == "topic" for source in sources)
     part, unit = _HEADINGS["bag" if has_topics else file["kind"]]
-    yield file["path"] + (f": {sum(source['count'] for source in sources)} messages" if has_topics else "")
+    size = f": {sum(source['count'] for source in sources)} messages" if has_topics else ""
+    yield file["path"] + (f": {file['episodes']} episodes" if file["episodes"] else size)
     rows = [
         (
             shlex.quote(source["name"]),

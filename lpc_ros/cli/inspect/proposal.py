@@ -1,4 +1,4 @@
-"""Which signals of a bag are probably its state and its command."""
+"""Which signals of a bag or a table are probably its state and its command."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import os
 import re
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from lpc_ros.cli.inspect.plotjuggler import as_topics
 from lpc_ros.data.contents import Source
 from lpc_ros.data.signals import Signal
 
@@ -16,6 +17,16 @@ _MOST = 4  # proposals shown
 _FASTEST_DT = 0.01  # s; proposed for a faster log, as it leaves a tick of a large plant time to spare
 _SENT = re.compile(r"command|cmd", re.IGNORECASE)  # in the name of a topic that drives something
 _TWIST = re.compile(r"(?:twist\.)?((?:linear|angular)\.[xyz])")
+_ELEMENT = re.compile(r"(.+?)(?:\[(.+)\]|[_.]?(\d+))")  # q[0], action[elbow], actual_q_0
+# What tools call their columns: the measured signal, its rate, and the commands, the likeliest first.
+_TABLE_NAMES = (
+    ("observation.state", "", "action"),  # LeRobot
+    ("actual_q", "actual_qd", "target_q"),  # Universal Robots' RTDE
+    ("q", "dq qd", "tau_J_d q_d q_des q_ref tau"),  # libfranka, and textbooks
+    ("qpos", "qvel", "ctrl action"),  # MuJoCo
+    ("positions", "velocities", "target_positions torques"),
+    ("position", "velocity speed", "goal_position target_position torque"),
+)
 
 
 @dataclass(frozen=True)
@@ -26,15 +37,60 @@ class Proposal:
     rate: float | None  # Hz, of the state
 
 
-def propose(paths: Sequence[str], sources: Sequence[Source]) -> list[dict[str, Any]]:
-    """The likeliest choices of signals among the topics of a bag, each with the command that judges it."""
-    topics = [source for source in sources if source.signals]
-    proposals = [*_trajectory_controllers(topics), *_bases(topics), *_joints(topics)]
-    return [_describe(proposal, paths) for proposal in proposals[:_MOST]]
+def propose(
+    paths: Sequence[str], sources: Sequence[Source], options: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """The likeliest choices among a file's topics or columns, each with the command that judges it."""
+    columns = [source for source in sources if source.type == "number"]
+    if columns:
+        proposals = [*_plotjuggler(columns), *_named_columns(columns)]
+    else:
+        proposals = _among_topics([source for source in sources if source.signals])
+    return [_describe(proposal, paths, options) for proposal in proposals[:_MOST]]
 
 
-def _describe(proposal: Proposal, paths: Sequence[str]) -> dict[str, Any]:
-    words = ["lpc", "inspect", *(f"./{path}" if path.startswith("-") else path for path in paths)]
+def _among_topics(topics: list[Source]) -> list[Proposal]:
+    return [*_trajectory_controllers(topics), *_bases(topics), *_joints(topics)]
+
+
+def _plotjuggler(columns: list[Source]) -> Iterator[Proposal]:
+    """What would be proposed for the bag that the columns were exported from."""
+    topics, column_of = as_topics(columns)
+    for found in _among_topics(topics):
+        state, command = ([column_of.get(s, "") for s in each] for each in (found.state, found.command))
+        if all(state + command):
+            yield replace(found, state=state, command=command)
+
+
+def _named_columns(columns: list[Source]) -> Iterator[Proposal]:
+    """Columns with well-known names. Joints that never move, or are never commanded, are left out."""
+    arrays: dict[str, dict[str, Source]] = {}
+    for column in columns:
+        match = _ELEMENT.fullmatch(column.name)
+        name, key = (match[1], match[2] or match[3]) if match else (column.name, "")
+        arrays.setdefault(name, {})[key] = column
+
+    def moving(name: str) -> set[str]:
+        return {key for key, column in arrays.get(name, {}).items() if column.varying}
+
+    def signals(name: str, keys: set[str]) -> list[str]:
+        chosen = [column.name for key, column in arrays[name].items() if key in keys]
+        return [name] if len(chosen) == len(arrays[name]) else chosen
+
+    for measured, rates, commands in _TABLE_NAMES:
+        for command in commands.split():
+            states, inputs = moving(measured), moving(command)
+            if states and inputs and arrays[measured].keys() == arrays[command].keys():
+                states = inputs = states & inputs
+            if states and inputs:
+                fields = [measured, *[rate for rate in rates.split() if moving(rate) >= states][:1]]
+                state = [signal for field in fields for signal in signals(field, states)]
+                rate = arrays[measured][min(states)].rate
+                yield Proposal(f"{measured} through {command}", state, signals(command, inputs), rate)
+
+
+def _describe(proposal: Proposal, paths: Sequence[str], options: Sequence[str]) -> dict[str, Any]:
+    words = ["lpc", "inspect", *(f"./{path}" if path.startswith("-") else path for path in paths), *options]
     words += ["--state", *proposal.state, "--command", *proposal.command]
     if proposal.rate and (periods := round(_FASTEST_DT * proposal.rate)) > 1:
         words += ["--dt", f"{periods / proposal.rate:.3g}"]
