@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lpc_ros.control.direct.kernel import Monomials
 from lpc_ros.control.transitions import Array
 
 Monomial = tuple[int, ...]  # the variables to multiply, in order: (0, 0, 2) is z0² z2, and () is 1
@@ -74,12 +73,16 @@ class Basis:
         self.terms = list(terms)
         self.degrees = np.array([len(term) for term in terms])
         depth = max(1, self.degrees.max())
-        self._evaluate = Monomials([term + (-1,) * (depth - len(term)) for term in terms])
+        self._factors = list(np.array([term + (-1,) * (depth - len(term)) for term in terms]).T.copy())
 
     def __len__(self) -> int:
         return len(self.terms)
 
     def __call__(self, z: Array) -> Array:
         """The features (len(self), ...) of the points z (variables, ...)."""
-        points = np.ascontiguousarray(z, dtype=float).reshape(len(z), -1)
-        return self._evaluate(points).reshape(-1, *z.shape[1:])
+        padded = np.empty((len(z) + 1, *z.shape[1:]))
+        padded[:-1], padded[-1] = z, 1.0  # the factor -1 pads the shorter terms
+        features = padded.take(self._factors[0], axis=0)
+        for factor in self._factors[1:]:
+            features *= padded.take(factor, axis=0)
+        return features

@@ -8,11 +8,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.lapack import dgesv, dsyev
+from scipy.linalg.lapack import dgesv
 
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array
@@ -32,20 +32,13 @@ class Solution:
 class Solver(ABC):
     """Iterates z ← z - step until the step is at most γ (`tolerance`), or M (`max_iterations`) times."""
 
+    sums_loss: ClassVar[bool] = False  # whether it is given a loss summed over the samples, or their mean
     max_iterations: int = 100
     tolerance: float = 1e-5
 
     @abstractmethod
     def gains(self, hessian: Array) -> Iterator[Array]:
         """For iterations 0, 1, 2, ...: the matrix that takes the gradient to the step."""
-
-    @abstractmethod
-    def remainder(self, curvature: Any, iterations: Any) -> Any:
-        """The share of the first error left along an eigenvector of a constant Hessian."""
-
-    @abstractmethod
-    def unit(self, weakest: float, strongest: float) -> float:
-        """The curvature to scale to 1, so that the settings mean the same for a loss of any size."""
 
     def minimise(
         self,
@@ -76,39 +69,12 @@ class Solver(ABC):
                 break
         return Solution(z, len(path) - 1, size <= self.tolerance, np.array(path) if trace else None)
 
-    def linear_map(self, hessian: Array) -> tuple[Array, int]:
-        """The matrix G that takes the gradient g of a quadratic loss to the solver's result, z - G g.
-
-        On a quadratic the iterations are linear in g and have the closed form of Theorem 1, so one map serves
-        every gradient. Also returns their number. The Hessian must be positive definite, and R_d a number.
-        """
-        if len(hessian) == 1:
-            iterations = self._iterations(1.0)
-            return (1 - self.remainder(1.0, iterations)) / hessian, iterations
-        scale = hessian.diagonal() ** -0.5
-        curvature, axes, _ = dsyev(hessian * scale * scale[:, None])
-        curvature = np.maximum(curvature, 1e-14)
-        relative = curvature / self.unit(curvature[0], curvature[-1])
-        iterations = self._iterations(float(relative[0]))
-        axes *= scale[:, None]
-        return (axes * ((1 - self.remainder(relative, iterations)) / curvature)) @ axes.T, iterations
-
-    @functools.lru_cache(maxsize=16)  # noqa: B019 - a solver is a few numbers
-    def _iterations(self, curvature: float) -> int:
-        for i in range(1, self.max_iterations):
-            if (
-                not self.tolerance
-                < abs(self.remainder(curvature, i - 1) - self.remainder(curvature, i))
-                < 1e9
-            ):
-                return i
-        return self.max_iterations
-
 
 @dataclass(frozen=True, eq=False)
 class OCP(Solver):
     """The paper's optimiser. R_d (`convergence_weight`) is a positive number or positive definite matrix."""
 
+    sums_loss = True
     convergence_weight: Any = 0.1
 
     def __post_init__(self) -> None:
@@ -120,7 +86,7 @@ class OCP(Solver):
             )
 
     def gains(self, hessian: Array) -> Iterator[Array]:
-        """Equation (23): ĝ_0 = α L', ĝ_i = α L' + β ĝ_i-1, with α = (R_d + L'')⁻¹ and β = α R_d."""
+        """(23) and (27): ĝ_0 = α L', ĝ_i = α L' + β ĝ_i-1, with α = (R_d + L'')⁻¹ and β = α R_d."""
         identity = _identity(len(hessian))
         r_d = identity.dot(self.convergence_weight)
         *_, alpha, singular = dgesv(r_d + hessian, identity)
@@ -132,12 +98,12 @@ class OCP(Solver):
             gain = alpha + beta.dot(gain)
 
     def remainder(self, curvature: Any, iterations: Any) -> Any:
-        """Theorem 1: iteration i multiplies the error by β^(i + 1)."""
+        """The share of the first error that is left along an eigenvector of a constant Hessian.
+
+        By Theorem 1, iteration i multiplies the error by β^(i + 1). R_d must be a number.
+        """
         beta = self.convergence_weight / (self.convergence_weight + curvature)
         return beta ** (iterations * (iterations + 1) // 2)
-
-    def unit(self, weakest: float, strongest: float) -> float:
-        return weakest
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,12 +114,6 @@ class GradientDescent(Solver):
 
     def gains(self, hessian: Array) -> Iterator[Array]:
         return itertools.repeat(self.learning_rate * np.eye(len(hessian)))
-
-    def remainder(self, curvature: Any, iterations: Any) -> Any:
-        return (1 - self.learning_rate * curvature) ** iterations
-
-    def unit(self, weakest: float, strongest: float) -> float:
-        return strongest
 
 
 def make_solver(settings: Settings) -> Solver:

@@ -102,17 +102,6 @@ def test_r_d_must_be_positive_definite(r_d):
         OCP(r_d)
 
 
-@pytest.mark.parametrize("solver", [OCP(5.0, max_iterations=3), GradientDescent(0.5, max_iterations=7)])
-def test_the_linear_map_equals_the_iterations_that_it_stands_for(solver):
-    scale = HESSIAN.diagonal() ** -0.5
-    hessian = HESSIAN * scale * scale[:, None]
-    hessian /= solver.unit(*np.linalg.eigvalsh(hessian)[[0, -1]])
-    gain, iterations = solver.linear_map(hessian)
-    solution = solver.minimise(lambda z: hessian @ (z - MINIMUM), hessian, START)
-    assert iterations == solution.iterations
-    np.testing.assert_allclose(gain @ hessian @ MINIMUM, solution.z)
-
-
 def test_settings_reach_the_solver():
     ocp = make_solver(Settings(1, 1, convergence_weight=2, max_iterations=7, tolerance=0.5))
     assert (type(ocp), ocp.convergence_weight, ocp.max_iterations, ocp.tolerance) == (OCP, 2, 7, 0.5)

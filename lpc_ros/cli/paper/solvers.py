@@ -22,8 +22,7 @@ PATIENCE = 200_000  # iterations per fit that gradient descent is allowed, so th
 class MeanLossOCP(OCP):
     """OCP on the very loss that gradient descent gets: the mean over the samples, not the sum."""
 
-    def unit(self, weakest: float, strongest: float) -> float:
-        return strongest
+    sums_loss = False
 
 
 class TunedDescent(GradientDescent):

@@ -6,9 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpc_ros.control.direct.kernel import Fit, require_progress
+from lpc_ros.control.direct.kernel import Fit
 from lpc_ros.control.solver import OCP, Solver
 from lpc_ros.control.transitions import Array
+
+DIVERGED = 1e3  # times its first size: a gradient that has grown this much will not return
+
+
+def _require_progress(first: float, last: float) -> None:
+    """Judge a fit that did not converge by the norms of its first and of its last gradient."""
+    if not last <= DIVERGED * first:
+        raise ArithmeticError("a fit diverged; with solver 'gradient', lower learning_rate")
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,8 @@ class Fitter:
         else:
             gain = next(solver.gains(np.asarray(fit.hessian)))
             iterations = fit.descend(gain, solver.max_iterations, solver.tolerance, trace)
+        if not fit.converged:
+            _require_progress(fit.first_gradient, fit.last_gradient)
         if self.traces is not None:
             self.traces.append(np.array(trace))
         return iterations
@@ -66,8 +76,8 @@ class Fitter:
             self.traces is not None,
         )
         if not solution.converged:
-            first, last = (abs(gain * half_gradient(actor)).max() for actor in (start, solution.z * scale))
-            require_progress(first, last)
+            ends = start, solution.z * scale
+            _require_progress(*(float(np.linalg.norm(gain * half_gradient(actor))) for actor in ends))
         if self.traces is not None and solution.trace is not None:
             self.traces.append(solution.trace * scale)
         np.asarray(fit.weights)[:] = solution.z * scale

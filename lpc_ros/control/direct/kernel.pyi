@@ -4,10 +4,6 @@ from lpc_ros.control.transitions import Array
 
 # The attributes are views that index like arrays: `np.asarray` makes one of them without a copy.
 
-class Monomials:
-    def __init__(self, factors: ArrayLike) -> None: ...
-    def __call__(self, z: Array) -> Array: ...
-
 class Points:
     x: Array
     theta: Array
@@ -26,13 +22,14 @@ class Derivatives:
     ) -> None: ...
     def __call__(self, w: Array, points: Points) -> Array: ...
 
-def require_progress(first: float, last: float) -> None: ...
-
 class Fit:
     gram: Array
     hessian: Array
-    pull: Array
+    moment: Array
     weights: Array
+    converged: bool
+    first_gradient: float
+    last_gradient: float
     def __init__(self, size: int) -> None: ...
     def rescale(self, mass: float) -> None: ...
     def ocp(self, r_d: float, limit: int, tolerance: float, trace: list[Array] | None = None) -> int: ...
@@ -53,7 +50,7 @@ class Stages:
         products: Products,
         phi: Array,
         ridge: Array,
-        actor_terms: int,
+        actor_ridge: Array,
         weights: Array,
         reference: Array,
         effort: Array,

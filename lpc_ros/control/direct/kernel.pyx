@@ -8,13 +8,16 @@ A quadratic in m inputs is stored as 1 + m + m² rows: the constant, the slope, 
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, isfinite, sqrt
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv
-from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, dsyev
+from scipy.linalg.cython_lapack cimport dsyev
+
+from lpc_ros.control._linalg cimport dot
+from lpc_ros.control._ocp cimport ocp_gains, ocp_step
 
 cdef int ONE = 1
 cdef int BLOCK = 16  # products of features that are formed at a time, few enough to stay in the cache
-cdef double DIVERGED = 1e3  # times its first size: a gradient that has grown this much will not return
 
 
 cdef int require(bint condition, str message) except -1:
@@ -36,34 +39,11 @@ cdef void add(double factor, double[:, ::1] source, Py_ssize_t i, double[:, ::1]
     daxpy(&k, &factor, &source[i, 0], &ONE, &target[j, 0], &ONE)
 
 
-cdef void multiply(double[:, ::1] matrix, double[::1] vector, double *result):
+cdef void project(double[:, ::1] matrix, double[::1] vector, double *result, double keep):
+    """result = matrix vector + keep result."""
     cdef int rows = matrix.shape[0], columns = matrix.shape[1]
-    cdef double one = 1, zero = 0
-    dgemv("T", &columns, &rows, &one, &matrix[0, 0], &columns, &vector[0], &ONE, &zero, result, &ONE)
-
-
-cdef class Monomials:
-    """Row i of `factors` lists the variables that monomial i multiplies, padded with -1."""
-
-    cdef Py_ssize_t[:, ::1] factors
-    cdef Py_ssize_t variables
-
-    def __cinit__(self, factors):
-        self.factors, self.variables = checked(factors, -1, INFINITY), np.max(factors) + 1
-
-    def __call__(self, const double[:, ::1] z not None):
-        """The monomials (terms, k) of the points z (variables, k)."""
-        require(z.shape[0] >= self.variables, "z has fewer variables than the monomials name")
-        cdef Py_ssize_t term, place, variable, s
-        result = np.ones((self.factors.shape[0], z.shape[1]))
-        cdef double[:, ::1] values = result
-        for term in range(values.shape[0]):
-            for place in range(self.factors.shape[1]):
-                variable = self.factors[term, place]
-                if variable >= 0:
-                    for s in range(z.shape[1]):
-                        values[term, s] *= z[variable, s]
-        return result
+    cdef double one = 1
+    dgemv("T", &columns, &rows, &one, &matrix[0, 0], &columns, &vector[0], &ONE, &keep, result, &ONE)
 
 
 cdef class Points:
@@ -108,8 +88,8 @@ cdef class Derivatives:
     """
 
     cdef Py_ssize_t[:, ::1] entries
-    cdef double[::1] factors, strengths, work
-    cdef double[:, ::1] axes
+    cdef double[::1] factors, eigenvalues, lapack_work
+    cdef double[:, ::1] eigenvectors
     cdef int m, rows, feature_count, terms
     cdef double floor
     cdef bint uniform
@@ -120,7 +100,8 @@ cdef class Derivatives:
         self.factors, self.floor, self.uniform = np.array(factors, dtype=float), floor, uniform
         require(m > 0 and self.entries.shape[1] == 3, "expected at least one input, and entries of 3 indices")
         require(self.factors.shape[0] == self.entries.shape[0], "expected one factor for each entry")
-        self.axes, self.strengths, self.work = np.empty((m, m)), np.empty(m), np.empty(3 * m)
+        self.eigenvectors, self.eigenvalues = np.empty((m, m)), np.empty(m)
+        self.lapack_work = np.empty(3 * m)
 
     def __call__(self, double[::1] w not None, Points points not None):
         """The quadratic (1 + m + m², k) of the critic with the weights w."""
@@ -153,6 +134,7 @@ cdef class Derivatives:
         cdef int m = self.m, size = 3 * m, failed = 0
         cdef Py_ssize_t a, b, i, s
         cdef double floor = self.floor, lack
+        cdef double[:, ::1] V = self.eigenvectors
         if m == 1:
             for s in range(k):
                 q[2, s] = floor if q[2, s] < floor else q[2, s]
@@ -161,44 +143,43 @@ cdef class Derivatives:
             if s == 0 or not self.uniform:
                 for a in range(m):
                     for b in range(m):
-                        self.axes[a, b] = q[1 + m + m * a + b, s]
-                dsyev("V", "L", &m, &self.axes[0, 0], &m, &self.strengths[0], &self.work[0], &size, &failed)
+                        V[a, b] = q[1 + m + m * a + b, s]
+                dsyev("V", "L", &m, &V[0, 0], &m, &self.eigenvalues[0], &self.lapack_work[0], &size, &failed)
             for i in range(m):
-                lack = floor - self.strengths[i]
+                lack = floor - self.eigenvalues[i]
                 if lack > 0 and not failed:  # it fails only on a curvature that is not finite, which stays so
                     for a in range(m):
                         for b in range(m):
-                            q[1 + m + m * a + b, s] += lack * self.axes[i, a] * self.axes[i, b]
-
-
-def require_progress(double first, double last):
-    """Judge a fit that did not converge by the largest entry of its first and of its last gradient."""
-    if not last <= DIVERGED * first:
-        raise ArithmeticError("a fit diverged; with solver 'gradient', lower learning_rate")
+                            q[1 + m + m * a + b, s] += lack * V[i, a] * V[i, b]
 
 
 cdef class Fit:
-    """Minimises wᵀ gram w - 2 pull·w, starting from the `weights` w that it last found, at first zeros.
+    """Solves the normal equations `gram` w = `moment`, by minimising wᵀ gram w - 2 moment·w.
 
-    Fill `gram` and `pull`, call `rescale`, then one of the two solvers. They stop at a step of `tolerance` or
-    after `limit` iterations, return their number, and append the start and every iterate to `trace`.
+    Fill those two, call `rescale`, then one of the two solvers. They start from the `weights` w that were
+    last found, at first zeros. They stop at a step of `tolerance` or after `limit` iterations, return their
+    number, and append the start and every iterate to `trace`. Afterwards `converged` says whether the
+    tolerance was met, and `first_gradient` and `last_gradient` hold the gradient's norm before and after.
     """
 
     cdef readonly double[:, ::1] gram, hessian
-    cdef readonly double[::1] pull, weights
-    cdef double[:, ::1] factored
-    cdef double[::1] scale, offset, z, gradient, step
-    cdef int[::1] pivots
+    cdef readonly double[::1] moment, weights
+    cdef readonly bint converged
+    cdef readonly double first_gradient, last_gradient
+    cdef double[::1] scale, offset, z  # in z = w / scale, the gradient is hessian z - offset
+    cdef double[:, ::1] R_d, alpha, beta, spare
+    cdef double[::1] gradient, step
     cdef int size
 
     def __cinit__(self, int size):
         require(size > 0, "a fit needs at least one weight")
-        self.size, self.pivots = size, np.zeros(size, dtype=np.intc)
-        cdef double[:, ::1] rows = np.zeros((3 * size + 7, size))
-        self.gram, self.hessian, self.factored = rows[:size], rows[size : 2 * size], rows[2 * size : 3 * size]
-        rows = rows[3 * size :]
-        self.pull, self.weights, self.scale, self.offset = rows[0], rows[1], rows[2], rows[3]
-        self.z, self.gradient, self.step = rows[4], rows[5], rows[6]
+        self.size = size
+        cdef double[:, ::1] rows = np.zeros((5 * size + 9, size))  # one allocation, as each tick makes two
+        self.gram, self.hessian, self.R_d = rows[:size], rows[size : 2 * size], rows[2 * size : 3 * size]
+        self.alpha, self.beta = rows[3 * size : 4 * size], rows[4 * size : 5 * size]
+        rows = rows[5 * size :]
+        self.moment, self.weights, self.scale, self.offset = rows[0], rows[1], rows[2], rows[3]
+        self.z, self.gradient, self.step, self.spare = rows[4], rows[5], rows[6], rows[7:]
 
     def rescale(self, double mass):
         """Change to the variables z = w / scale, in which the loss times `mass` has `hessian`.
@@ -211,7 +192,7 @@ cdef class Fit:
             self.scale[a] = 1 / sqrt(self.gram[a, a] + 1e-200)
         for a in range(self.size):
             self.z[a] = self.weights[a] / self.scale[a]
-            self.offset[a] = 2 * mass * self.scale[a] * self.pull[a]
+            self.offset[a] = 2 * mass * self.scale[a] * self.moment[a]
             total += self.offset[a] + self.z[a]
             for b in range(self.size):
                 self.hessian[a, b] = 2 * mass * self.scale[a] * self.gram[a, b] * self.scale[b]
@@ -220,64 +201,48 @@ cdef class Fit:
             raise FloatingPointError("a fit's loss is not finite, or curves downward")
 
     def ocp(self, double r_d, int limit, double tolerance, list trace=None):
-        """Equation (23): ĝ_0 = α L', ĝ_i = α (L' + R_d ĝ_i-1), with α = (R_d + L'')⁻¹."""
-        cdef int a, singular = 0
-        self.factored[:, :] = self.hessian
+        """Equations (23) and (27), with R_d = r_d I."""
+        cdef int a
         for a in range(self.size):
-            self.factored[a, a] += r_d
-        dgetrf(&self.size, &self.size, &self.factored[0, 0], &self.size, &self.pivots[0], &singular)
-        if singular:
+            self.R_d[a, a] = r_d
+        ocp_gains(self.size, &self.hessian[0, 0], &self.R_d[0, 0], &self.alpha[0, 0], &self.beta[0, 0])
+        if not isfinite(self.alpha[0, 0]):
             raise ZeroDivisionError("the Hessian's negative curvature cancels R_d; raise convergence_weight")
-        return self.iterate(None, r_d, limit, tolerance, trace)
+        return self.iterate(&self.alpha[0, 0], &self.beta[0, 0], limit, tolerance, trace)
 
     def descend(self, double[:, ::1] gain not None, int limit, double tolerance, list trace=None):
         """Steps of the matrix `gain` times the gradient."""
         require(gain.shape[0] == gain.shape[1] == self.size, "the gain has the wrong shape")
-        return self.iterate(gain, 0, limit, tolerance, trace)
+        return self.iterate(&gain[0, 0], NULL, limit, tolerance, trace)
 
-    cdef int iterate(
-        self, double[:, ::1] gain, double r_d, int limit, double tolerance, list trace
-    ) except -1:
-        cdef int iterations = 0, a
-        cdef double length = INFINITY, first = self.update_gradient(), last = first
+    cdef int iterate(self, double* alpha, double* beta, int limit, double tolerance, list trace) except -1:
+        """Without `beta` every step is OCP's first, α L', which is gradient descent."""
+        cdef int size = self.size, i = 0, a
+        cdef double* gradient = &self.gradient[0]
+        cdef double* step = &self.step[0]
+        cdef double length = INFINITY
+        self.first_gradient = self.last_gradient = self.differentiate(gradient)
         if trace is not None:
             trace.append(np.array(self.weights))
-        while iterations < limit:
-            if gain is None:
-                self.ocp_step(r_d, iterations)
-            else:
-                multiply(gain, self.gradient, &self.step[0])
-            for a in range(self.size):
-                self.z[a] -= self.step[a]
+        while i < limit:
+            ocp_step(size, 1, i if beta else 0, alpha, beta, gradient, step, &self.spare[0, 0])
+            for a in range(size):
+                self.z[a] -= step[a]
                 self.weights[a] = self.z[a] * self.scale[a]
             if trace is not None:
                 trace.append(np.array(self.weights))
-            iterations += 1
-            last = self.update_gradient()
-            length = sqrt(ddot(&self.size, &self.step[0], &ONE, &self.step[0], &ONE))
+            i += 1
+            self.last_gradient, length = self.differentiate(gradient), sqrt(dot(size, step, step))
             if not tolerance < length < INFINITY:
                 break
-        if not length <= tolerance:
-            require_progress(first, last)
-        return iterations
+        self.converged = length <= tolerance
+        return i
 
-    cdef void ocp_step(self, double r_d, int iteration):
-        cdef int n = self.size, i, a, status
-        for i in range(iteration + 1):
-            for a in range(n):
-                self.step[a] = self.gradient[a] + (r_d * self.step[a] if i else 0)
-            dgetrs("N", &n, &ONE, &self.factored[0, 0], &n, &self.pivots[0], &self.step[0], &n, &status)
-
-    cdef double update_gradient(self):
-        """Returns its largest magnitude, or NaN."""
-        cdef Py_ssize_t a
-        cdef double largest = 0
-        multiply(self.hessian, self.z, &self.gradient[0])
-        for a in range(self.size):
-            self.gradient[a] -= self.offset[a]
-            if fabs(self.gradient[a]) > largest or self.gradient[a] != self.gradient[a]:
-                largest = fabs(self.gradient[a])
-        return largest
+    cdef double differentiate(self, double* gradient):
+        """Write the gradient at z, and return its norm."""
+        memcpy(gradient, &self.offset[0], self.size * sizeof(double))
+        project(self.hessian, self.z, gradient, -1)
+        return sqrt(dot(self.size, gradient, gradient))
 
 
 def sample_weights(
@@ -363,18 +328,23 @@ cdef class Products:
 cdef class Stages:
     """The fits of one backward pass, and the value that each stage hands to the one before it.
 
-    phi (terms, k) is the critic's features on the pool, and `ridge` a penalty on each term. `weights` has a
-    row per stage, and `reference` a column per stage and one more. `effort` is the input's cost as a
-    quadratic, and `bounds` (2, m) holds the actors' inputs. `critic` and `actor` are the two fits, and the
-    actor's weights are a row for each input, end to end.
+    phi (terms, k) is the critic's features on the pool, and `ridge` a penalty on each term. `actor_ridge` is
+    one on each of the actor's terms, as a share of the loss's own curvature. `weights` has a row per stage,
+    and `reference` a column per stage and one more. `effort` is the input's cost as a quadratic, and `bounds`
+    (2, m) holds the actors' inputs. `critic` and `actor` are the two fits, and the actor's weights are a row
+    for each input, end to end.
     """
 
     cdef readonly Fit critic, actor
     cdef readonly double[::1] value
     cdef Derivatives derivatives
     cdef Products products
-    cdef double[:, ::1] phi, weights, sums, reference, bounds, q, u
-    cdef double[::1] ridge, effort, scratch
+    cdef double[:, ::1] phi, weights, sums, reference, bounds
+    cdef double[::1] ridge, actor_ridge, effort
+    # Workspace, which a method fills before it reads it: the critic as a quadratic in u, the actor's inputs,
+    # and a value times each sample's weight.
+    cdef double[:, ::1] q, u
+    cdef double[::1] weighted
     cdef int k, m, actor_terms
 
     def __cinit__(
@@ -383,7 +353,7 @@ cdef class Stages:
         Products products not None,
         double[:, ::1] phi not None,
         double[::1] ridge not None,
-        int actor_terms,
+        double[::1] actor_ridge not None,
         double[:, ::1] weights not None,
         double[:, ::1] reference not None,
         double[::1] effort not None,
@@ -397,16 +367,16 @@ cdef class Stages:
         require(bounds.shape[0] == 2 and bounds.shape[1] == m, "expected two bounds for each input")
         self.derivatives, self.products, self.phi, self.ridge = derivatives, products, phi, ridge
         self.weights, self.reference, self.effort, self.bounds = weights, reference, effort, bounds
-        self.k, self.m, self.actor_terms = k, m, actor_terms
-        self.critic, self.actor = Fit(terms), Fit(m * actor_terms)
+        self.k, self.m, self.actor_ridge, self.actor_terms = k, m, actor_ridge, actor_ridge.shape[0]
+        self.critic, self.actor = Fit(terms), Fit(m * self.actor_terms)
         self.sums = products.sums(phi, weights)
         cdef double[:, ::1] rows = np.zeros((2 + m + derivatives.rows, k))
-        self.value, self.scratch, self.u, self.q = rows[0], rows[1], rows[2 : 2 + m], rows[2 + m :]
+        self.value, self.weighted, self.u, self.q = rows[0], rows[1], rows[2 : 2 + m], rows[2 + m :]
 
     def pose_critic(self, int j):
         """Equation (22): the weighted squares of w·φ - `value`, plus the ridge over the effective samples."""
         require(0 <= j < self.weights.shape[0], "no such stage")
-        cdef double[::1] weights = self.weights[j], value = self.value, weighted = self.scratch
+        cdef double[::1] weights = self.weights[j], value = self.value, weighted = self.weighted
         cdef double[:, ::1] gram = self.critic.gram
         cdef double concentration = ddot(&self.k, &weights[0], &ONE, &weights[0], &ONE)
         cdef Py_ssize_t a, b, s
@@ -416,14 +386,14 @@ cdef class Stages:
             gram[a, a] += self.ridge[a] * concentration
         for s in range(self.k):
             weighted[s] = weights[s] * value[s]
-        multiply(self.phi, weighted, &self.critic.pull[0])
+        project(self.phi, weighted, &self.critic.moment[0], 0)
 
     def pose_actor(self, int j, Points points not None):
         """Equation (26) without the square: the weighted sum of effort plus critic at the actor's inputs."""
         self.check(points)
         require(0 <= j < self.weights.shape[0] and points.k == self.k, "no such stage, or too few samples")
         self.derivatives.expand(self.critic.weights, points, self.q)
-        cdef double[::1] weights = self.weights[j], weighted = self.scratch
+        cdef double[::1] weights = self.weights[j], weighted = self.weighted
         cdef double[:, ::1] q = self.q, theta = points.theta, gram = self.actor.gram
         cdef Py_ssize_t m = self.m, terms = self.actor_terms, k = self.k, a, b, i, other, row, s
         cdef double effort, entry
@@ -431,7 +401,7 @@ cdef class Stages:
             effort = self.effort[1 + a]
             for s in range(k):
                 weighted[s] = -0.5 * weights[s] * (q[1 + a, s] + effort)
-            multiply(theta, weighted, &self.actor.pull[a * terms])
+            project(theta, weighted, &self.actor.moment[a * terms], 0)
             for b in range(m):
                 row = 1 + m + m * a + b
                 effort = self.effort[row]
@@ -444,10 +414,12 @@ cdef class Stages:
                         entry = ddot(&self.k, &weighted[0], &ONE, &theta[other, 0], &ONE)
                         gram[a * terms + i, b * terms + other] = entry
                         gram[a * terms + other, b * terms + i] = entry
+            for i in range(terms):
+                gram[a * terms + i, a * terms + i] *= 1 + self.actor_ridge[i]
 
     def inputs(self, Points points not None):
         """The actor's inputs (m, k) at these points, within the bounds."""
-        self.act(points)
+        self.act(points, self.u)
         return np.array(self.u[:, : points.k])
 
     def set_state_cost(self, int j, Points points not None, double[:, ::1] weight not None):
@@ -469,7 +441,7 @@ cdef class Stages:
 
     def add_actor_cost(self, Points points not None):
         """Add to `value` the effort of the actor's input at each point, and the critic's floored estimate."""
-        self.act(points)
+        self.act(points, self.u)
         self.derivatives.expand(self.critic.weights, points, self.q)
         cdef double[:, ::1] u = self.u
         cdef double[::1] value = self.value, ahead = self.q[0]
@@ -487,9 +459,9 @@ cdef class Stages:
                 for s in range(k):
                     value[s] += effort * u[a, s] * u[b, s]
 
-    cdef int act(self, Points points) except -1:
+    cdef int act(self, Points points, double[:, ::1] u) except -1:
+        """Equation (24): write the actor's inputs to u, within the bounds."""
         self.check(points)
-        cdef double[:, ::1] u = self.u
         cdef Py_ssize_t k = points.k, a, i, s
         cdef double low, high, each
         for a in range(self.m):

@@ -58,7 +58,7 @@ class Horizon:
             features.products,
             features.phi,
             features.ridge,
-            len(features.actor),
+            np.zeros(len(features.actor)),
             self.weights,
             reference,
             cost.effort,
@@ -152,7 +152,7 @@ class Direct:
         # OCP sums a loss over the samples and gradient descent averages it. Narrow weights flatten the
         # highest terms by about the second factor; making that good lets R_d slow all fits alike.
         total = features.phi.shape[1] * (1 + design.width**-2) ** features.degree
-        fitter = Fitter(self.solver, total / self.solver.unit(1.0, total), traces)
+        fitter = Fitter(self.solver, total if self.solver.sums_loss else 1.0, traces)
         horizon = Horizon(problem, design, features, self._cost, self._bounds)
         cost, critic_iterations, actor_iterations = horizon.solve(fitter, self._squared)
 

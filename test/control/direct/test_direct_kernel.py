@@ -10,15 +10,7 @@ from lpc_ros.cli.paper.examples import pose
 from lpc_ros.control.basis import monomials
 from lpc_ros.control.direct.features import Expansion, distinct_products
 from lpc_ros.control.direct.fit import Fitter
-from lpc_ros.control.direct.kernel import (
-    Derivatives,
-    Fit,
-    Monomials,
-    Points,
-    Products,
-    Stages,
-    sample_weights,
-)
+from lpc_ros.control.direct.kernel import Derivatives, Fit, Points, Products, Stages, sample_weights
 from lpc_ros.control.direct.method import ERROR_DECAY, INPUT_MARGIN, Direct
 from lpc_ros.control.solver import OCP, GradientDescent
 
@@ -27,10 +19,10 @@ def evaluate(terms, z):
     return np.array([np.prod(z[list(term)], axis=0) for term in terms])
 
 
-def iterate(solver, gram, pull, start, mass):
-    """The solver's own iterations on wᵀ gram w - 2 pull·w, with the Hessian scaled to an even diagonal."""
+def iterate(solver, gram, moment, start, mass):
+    """The solver's own iterations on wᵀ gram w - 2 moment·w, with the Hessian scaled to an even diagonal."""
     scale = gram.diagonal() ** -0.5
-    hessian, offset = 2 * mass * np.outer(scale, scale) * gram, 2 * mass * scale * pull
+    hessian, offset = 2 * mass * np.outer(scale, scale) * gram, 2 * mass * scale * moment
     return scale * solver.minimise(lambda z: hessian @ z - offset, hessian, start / scale, trace=True).trace
 
 
@@ -105,9 +97,9 @@ def test_a_tick_and_its_iteration_counts_are_those_of_plain_numpy(solver, width)
     assert [plan.critic_iterations, plan.actor_iterations] == iterations
 
 
-def posed(gram, pull):
-    fit = Fit(len(pull))
-    np.asarray(fit.gram)[:], np.asarray(fit.pull)[:] = gram, pull
+def posed(gram, moment):
+    fit = Fit(len(moment))
+    np.asarray(fit.gram)[:], np.asarray(fit.moment)[:] = gram, moment
     return fit
 
 
@@ -115,9 +107,9 @@ def posed(gram, pull):
 @pytest.mark.parametrize("samples", [3, 20], ids=["singular", "regular"])
 def test_every_iterate_is_the_solvers(solver, samples):
     phi = np.random.default_rng(0).normal(size=(5, samples)) * np.logspace(-3, 3, 5)[:, None]
-    gram, pull, traces = phi @ phi.T, phi.sum(axis=1), []
-    iterations = Fitter(solver, 2.0, traces).quadratic(posed(gram, pull))
-    np.testing.assert_allclose(traces[0], iterate(solver, gram, pull, np.zeros(5), 2.0), rtol=1e-8)
+    gram, moment, traces = phi @ phi.T, phi.sum(axis=1), []
+    iterations = Fitter(solver, 2.0, traces).quadratic(posed(gram, moment))
+    np.testing.assert_allclose(traces[0], iterate(solver, gram, moment, np.zeros(5), 2.0), rtol=1e-8)
     assert iterations == len(traces[0]) - 1
 
 
@@ -157,7 +149,7 @@ def stages(**changes):
         "products": distinct_products([(1, 1)]),
         "phi": np.ones((1, 4)),
         "ridge": np.zeros(1),
-        "actor_terms": 1,
+        "actor_ridge": np.zeros(1),
         "weights": np.ones((2, 4)),
         "reference": np.zeros((1, 3)),
         "effort": np.ones(3),
@@ -178,11 +170,6 @@ def test_the_arguments_that_the_refusals_start_from_are_accepted():
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: Monomials([[-2]]),
-        lambda: Monomials([[0.5]]),
-        lambda: Monomials([[2]])(np.ones((2, 3))),
-        lambda: Monomials([[0]])(np.ones((2, 6))[:, ::2]),
-        lambda: Monomials([[0]])(np.ones((2, 3), dtype=np.float32)),
         lambda: Products([[0, 1]], [[0]]),
         lambda: Products([[0, 0]], [[0, 0]]),
         lambda: Derivatives([[3, 0, 0]], [1], 1, 1, 1, 0, True),
