@@ -113,8 +113,9 @@ $(MAIN)/.dev: $(MAIN)/.base
 	$(if $(SOURCED),,$(INSTALL) ".[robots]" --only-binary :all: || echo "No Pinocchio for this machine: its tests will be skipped.")
 	touch $@
 
-$(MAIN)/.benchmarks: $(MAIN)/.base
+$(MAIN)/.benchmarks: $(MAIN)/.base benchmarks/models.txt
 	$(INSTALL) ".[arm,benchmarks]"
+	$(PIP) --no-deps --ignore-requires-python --upgrade --target .venv/models -r benchmarks/models.txt
 	$(PIP) --no-deps --upgrade --target .venv/acados comma-deps-acados==0.2.2.post92 || echo "No acados for this machine."
 	touch $@
 

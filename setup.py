@@ -16,7 +16,7 @@ from setuptools.command.build_ext import build_ext
 MANIFEST = ElementTree.parse("package.xml")
 COLCON = ["colcon-core", "colcon-metadata", "colcon-python-setup-py", "colcon-ros"]
 MESSAGES = ["diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
-ROBOTS = ["example-robot-data", "pin"]
+ROBOTS = ["commonroad-vehicle-models", "example-robot-data", "pin"]
 
 CHECKED = os.environ.get("LPC_BOUNDS_CHECK") == "1"
 DIRECTIVES = {

@@ -32,26 +32,35 @@ def splice(page: str, name: str, result: str) -> str:
 
 
 def main(argv: list[str] | None = None) -> int:
-    names = available()
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; default: all")
+    words, names = list(sys.argv[1:] if argv is None else argv), available()
+    chosen = [words.pop(0)] if words and not words[0].startswith("-") else []
+    parser = argparse.ArgumentParser(
+        prog=f"python -m benchmarks {chosen[0] if chosen else '[NAME]'}",
+        description=__doc__,
+        epilog=f"NAME is one of {', '.join(names)}; default: all. Some take further arguments after it.",
+    )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--quick", action="store_true", help="few seeds and short runs, too few for the docs")
     mode.add_argument("--write", action="store_true", help="put each result into docs/benchmarks.md")
-    args = parser.parse_args(argv)
-    if unknown := sorted(set(args.names) - set(names)):
-        parser.error(f"no benchmark is called {', '.join(unknown)}; choose from {', '.join(names)}")
+    if chosen and chosen[0] not in names:
+        parser.error(f"no benchmark is called {chosen[0]}; choose from {', '.join(names)}")
+    if not chosen:
+        parser.parse_args(words)
 
-    for name in args.names or names:
+    for name in chosen or names:
         started = time.monotonic()
         try:
             module = importlib.import_module(f"benchmarks.{name}")
-            result = f"{module.__doc__}\n{module.run(quick=args.quick)}"
+            if chosen and hasattr(module, "configure"):
+                module.configure(parser)
+            options = vars(parser.parse_args(words))
+            write = options.pop("write")
+            result = f"{module.__doc__}\n{module.run(**options)}"
         except ModuleNotFoundError as error:
             parser.error(f"{name} needs {error.name}; run it through `make benchmarks`")
         print(result, end="\n\n", flush=True)
         print(f"{name} took {time.monotonic() - started:.0f} s", file=sys.stderr)
-        if args.write:
+        if write:
             try:
                 PAGE.write_text(splice(PAGE.read_text(encoding="utf-8"), name, result), encoding="utf-8")
             except ValueError as error:

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lpc_ros import Controller
+from lpc_ros import Controller, load_controller
 from lpc_ros.cli.main import main
-from lpc_ros.nodes.controller import datasets
 from lpc_ros.nodes.logic.parameters import NodeSettings, split
 from lpc_ros.nodes.simulators.parameters import CONTROLLER, read_parameters
 from testbed import recordings
@@ -19,22 +18,26 @@ from testbed import recordings
 
 def write_log(robot, log, folder: Path) -> list[str]:
     """Save `log` as a bag for an arm and a CSV file otherwise. Returns the arguments for `lpc inspect`."""
-    times = robot.dt * np.arange(len(log))
-    return (_write_bag if hasattr(robot, "joints") else _write_table)(robot, times, log, folder)
+    return (_write_bag if hasattr(robot, "joints") else _write_csv)(robot, log, folder)
 
 
-def _write_table(robot, times, log, folder):
+def write_table(path, dt, names, rows):
+    table, header = np.column_stack([dt * np.arange(len(rows)), rows]), ",".join(["time", *names])
+    np.savetxt(path, table, "%.9g", ",", header=header, comments="")
+
+
+def _write_csv(robot, log, folder):
     states, inputs = (
         [f"{name}{i}" for i in range(size)] for name, size in (("x", log.x.shape[1]), ("u", log.u.shape[1]))
     )
-    path, header = folder / "log.csv", ",".join(["time", *states, *inputs])
-    np.savetxt(path, np.column_stack([times, log.x, log.u]), "%.9g", ",", header=header, comments="")
+    path = folder / "log.csv"
+    write_table(path, robot.dt, states + inputs, np.hstack([log.x, log.u]))
     return [str(path), "--state", *states, "--command", *inputs]
 
 
-def _write_bag(arm, times, log, folder):
+def _write_bag(arm, log, folder):
     topic, nothing, messages = f"/forward_{arm.interface}_controller/commands", np.empty(0), []
-    for time, x, u in zip(recordings.EPOCH + times, log.x, log.u, strict=True):
+    for time, x, u in zip(recordings.EPOCH + arm.dt * np.arange(len(log)), log.x, log.u, strict=True):
         state = recordings.ROS2.types["sensor_msgs/msg/JointState"](
             recordings.header(time), arm.joints, x[: arm.n], x[arm.n :], nothing
         )
@@ -70,15 +73,19 @@ class Inspected:
         return robot.track(step, horizon=stride * self.controller.settings.horizon, **options)
 
 
+def run_inspect(arguments: list[str], config: Path) -> tuple[dict | None, str]:
+    """The report of `lpc inspect --write-config`, if it gives one, and its message if it fails."""
+    printed, complaints = io.StringIO(), io.StringIO()
+    with redirect_stdout(printed), redirect_stderr(complaints):
+        status = main(["inspect", *arguments, "--json", "--write-config", str(config)])
+    return json.loads(printed.getvalue() or "null"), complaints.getvalue().strip() if status else ""
+
+
 def inspect(robot, log, folder: Path, *options: str) -> Inspected:
     """Raises ValueError, with the message of `lpc inspect`, if that writes no config."""
-    config, printed, complaints = folder / "config.yaml", io.StringIO(), io.StringIO()
-    with redirect_stdout(printed), redirect_stderr(complaints):
-        status = main(
-            ["inspect", *write_log(robot, log, folder), "--json", "--write-config", str(config), *options]
-        )
-    if status:
-        raise ValueError(complaints.getvalue().strip())
-    node, settings = split(read_parameters(config, CONTROLLER))
-    data = datasets.load(node, log=lambda _: None, warn=lambda _: None)
-    return Inspected(json.loads(printed.getvalue()), node, Controller(settings, data))
+    config = folder / "config.yaml"
+    report, complaint = run_inspect([*write_log(robot, log, folder), *options], config)
+    if complaint:
+        raise ValueError(complaint)
+    node, _ = split(read_parameters(config, CONTROLLER))
+    return Inspected(report, node, load_controller(config))
