@@ -17,7 +17,8 @@
     # command: ["/diff_drive_controller/cmd_vel_unstamped:linear.x", "/diff_drive_controller/cmd_vel_unstamped:angular.z"]
     # command_type: geometry_msgs/msg/Twist
 
-    # Behind a mux, publish `command` on one of its inputs, and name its output here:
+    # Behind a mux, publish `command` on one of its inputs, and name its output here. A lock of the mux
+    # sends no zero and blocks the safe command, so stop by an input of top priority that sends zeros.
     # applied: ["/diff_drive_controller/cmd_vel:twist.linear.x", "/diff_drive_controller/cmd_vel:twist.angular.z"]
 
     # A Twist. Keep sending it: as with the driver itself, the robot stops when they stop coming.

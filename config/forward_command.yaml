@@ -30,7 +30,7 @@
     trip_max: [1.2, 1.2, 2.0, 2.0]
     error_max: [0.1, 0.1, .inf, .inf]  # stop control when a joint falls this far behind a trajectory
     goal_tolerance: [0.01, 0.01, 0.05, 0.05]  # an action goal succeeds within these,
-    goal_time: 1.0  # and aborts if that takes this many seconds longer than planned
+    goal_time: 0.4  # and aborts if that takes this many seconds longer than planned; MoveIt cancels after 0.5
 
     # Zero stops a velocity command. It lets an effort-controlled arm fall, and sends a position-controlled
     # one to its origin: for position commands, replace this line with `safe_hold: [0, 1]`, and for

@@ -13,14 +13,14 @@ import numpy as np
 from lpc_ros.control.transitions import DataError
 from lpc_ros.data.contents import screenful
 from lpc_ros.data.tables.sheet import MAX_COLUMNS, Column, Sheet, check_numbers
-from lpc_ros.data.tables.text import HEAD
+from lpc_ros.data.tables.text import COMMENT, HEAD
 
 _OPENING = re.compile(r'\s*(\[\s*)*(\{\s*["}]|\[\s*\[)')
 
 
 def holds_json(lines: list[str]) -> bool:
     """Whether most of the first lines are records, or the first opens a document that is the whole file."""
-    head = [line for line in lines[:HEAD] if line.strip()]
+    head = [line for line in _uncommented(lines[:HEAD]) if line.strip()]
     if len(head) > 1 and 2 * sum(_record(line) is not None for line in head) >= len(head):
         return True
     # A table may have its settings as one line of JSON above it.
@@ -31,13 +31,18 @@ def holds_json(lines: list[str]) -> bool:
 def read_json(lines: list[str], warnings: list[str]) -> list[Sheet]:
     """A column for each number or text: `speed`, `pose.x` in an object, `action[0]` in a list."""
     try:
-        document, numbers = _parse(lines, warnings)
+        document, numbers = _parse(_uncommented(lines), warnings)
         sheets = _sheets(document, numbers, warnings)
     except RecursionError:
         raise DataError("its JSON is nested too deeply to be a log") from None
     if not any(len(sheet) > 1 for sheet in sheets):
         raise DataError("it is JSON, but holds no list of at least two records or numbers")
     return sheets
+
+
+def _uncommented(lines: list[str]) -> list[str]:
+    """With blanks for comments, and for the fence around text that was copied from a page."""
+    return ["" if line.lstrip().startswith((*COMMENT, "```")) else line for line in lines]
 
 
 def _record(line: str) -> dict[str, Any] | list[Any] | None:

@@ -129,6 +129,7 @@ DOCUMENTS = {
     "records": json.dumps(RECORDS),
     "indented, below settings": json.dumps({"motor": "m", "u": 12, "log": {"entries": RECORDS}}, indent=2),
     "lines": LINES,
+    "commented and fenced": f"```json\n// run 7\n{json.dumps(RECORDS, indent=1)}\n```",
     "lines after a banner": "booting\n\n" + LINES,
     "a line for each signal": "".join(
         json.dumps({"t": each["t"], name: each[name]}) + "\n" for each in RECORDS for name in "yu"
