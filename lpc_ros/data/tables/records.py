@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,6 +17,8 @@ from lpc_ros.data.tables.sheet import MAX_COLUMNS, Column, Sheet, check_numbers
 from lpc_ros.data.tables.text import COMMENT, HEAD
 
 _OPENING = re.compile(r'\s*(\[\s*)*(\{\s*["}]|\[\s*\[)')
+
+_Cells = dict[str, tuple[Any, list[Any]]]  # for each name, the rows that have it and its values there
 
 
 def holds_json(lines: list[str]) -> bool:
@@ -30,6 +33,7 @@ def holds_json(lines: list[str]) -> bool:
 
 def read_json(lines: list[str], warnings: list[str]) -> list[Sheet]:
     """A column for each number or text: `speed`, `pose.x` in an object, `action[0]` in a list."""
+    check_numbers(sum(line.count(",") for line in lines))  # before parsing, which takes the most memory
     try:
         document, numbers = _parse(_uncommented(lines), warnings)
         sheets = _sheets(document, numbers, warnings)
@@ -79,7 +83,7 @@ def _sheets(document: Any, lines: Sequence[int], warnings: list[str]) -> list[Sh
         of_records = isinstance(rows[0], dict)
         cells = _cells("" if of_records and len(tables) == 1 else name, rows, unread)
         check_numbers(count := count + len(cells) * len(rows))
-        columns = [_column(key, values, len(rows), lines) for key, values in cells.items()]
+        columns = [_column(key, *cells[key], len(rows), lines) for key in cells]
         sheets[name * of_records, len(rows)] += columns
     if unread:
         warnings.append(f"Left out lists of over {MAX_COLUMNS:,} in one record: {screenful(sorted(unread))}.")
@@ -111,9 +115,8 @@ def _is_matrix(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(row, list) for row in value)
 
 
-def _cells(name: str, rows: list[Any], unread: set[str]) -> dict[str, dict[int, Any]]:
-    """For each name within the rows, its value in those rows that have one."""
-    cells: dict[str, dict[int, Any]] = defaultdict(dict)
+def _cells(name: str, rows: list[Any], unread: set[str]) -> _Cells:
+    cells: _Cells = defaultdict(lambda: (array("i"), []))
 
     def gather(name: str, value: Any, row: int) -> None:
         if isinstance(value, dict):
@@ -125,16 +128,19 @@ def _cells(name: str, rows: list[Any], unread: set[str]) -> dict[str, dict[int, 
             for i, inner in enumerate(value):
                 gather(f"{name}[{i}]" if name else str(i), inner, row)
         elif value is not None:
-            cells[name][row] = value
+            cells[name][0].append(row)
+            cells[name][1].append(value)
 
     for row, value in enumerate(rows):
         gather(name, value, row)
     return cells
 
 
-def _column(name: str, values: dict[int, Any], length: int, lines: Sequence[int]) -> Column:
-    if any(isinstance(value, str) for value in values.values()):
-        return Column(name, [str(values.get(row, "")).strip() for row in range(length)], lines)
+def _column(name: str, rows: Sequence[int], values: list[Any], length: int, lines: Sequence[int]) -> Column:
+    if any(isinstance(value, str) for value in values):
+        texts = np.full(length, "", object)
+        texts[rows] = [str(value).strip() for value in values]
+        return Column(name, texts.tolist(), lines)
     numbers = np.full(length, np.nan)
-    numbers[list(values)] = list(values.values())
+    numbers[rows] = values
     return Column(name, numbers, lines)
