@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Sequence
@@ -86,3 +87,18 @@ class Basis:
         for factor in self._factors[1:]:
             features *= padded.take(factor, axis=0)
         return features
+
+    def derivative(self, z: Array, variables: Sequence[int]) -> Array:
+        """The features' derivatives by each of `variables` in turn.
+
+        >>> Basis([(0,), (0, 1, 1)]).derivative(np.array([2.0, 3.0]), [1]).tolist()
+        [0.0, 12.0]
+        """
+        factors, basis = _derivatives(tuple(self.terms), tuple(variables))
+        return (factors * basis(z).T).T
+
+
+@functools.lru_cache(maxsize=64)
+def _derivatives(terms: tuple[Monomial, ...], variables: tuple[int, ...]) -> tuple[Array, Basis]:
+    factors, lowered = zip(*(differentiate(term, variables) for term in terms), strict=True)
+    return np.array(factors, dtype=float), Basis(lowered)

@@ -1,8 +1,9 @@
-"""Algorithm 1 as printed, and `direct` with each of its departures from it undone in turn."""
+"""What each departure from the paper is worth: `direct` with each one undone in turn, and with none."""
 
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 from lpc_ros.cli.paper.examples import HORIZON, cost, direct_controller, pose, yardstick
 from lpc_ros.control.basis import Basis
 from lpc_ros.control.controller import Controller
+from lpc_ros.control.direct.algorithm1 import OnlineLPC
 from lpc_ros.control.direct.design import WIDTH_MIN
 from lpc_ros.control.direct.method import Direct
 from lpc_ros.control.settings import Settings
@@ -25,55 +27,21 @@ from lpc_ros.sim.plants import LINEAR, NONLINEAR, VDP, Plant
 Variant = Callable[[Plant, int], Policy]  # from a plant and a seed
 
 
-class Printed:
-    """Algorithm 1 to the letter but for its misprints, for regulation with one input and the paper's bases.
+def _printed(plant: Plant, seed: int, online: bool = True, units: float = 1.0) -> Policy:
+    """`OnlineLPC` with the paper's bases. States are multiplied by `units`, and the weights match that."""
+    controller = direct_controller(plant, seed)
+    bases, pool = Direct(controller.settings, controller.pool).design.regulating, controller.pool
+    points = deque(zip(pool.x * units, pool.u, pool.x_next * units, strict=True), maxlen=len(pool))
+    Q, R, rng = controller.cost.Q / units**2, controller.cost.R, np.random.default_rng(seed)
+    lpc = OnlineLPC(Q, R, Q, Basis(bases.critic), Basis(bases.actor), HORIZON, OCP(), points, rng)
 
-    States are multiplied by `units` on their way in, with the weights converted to match.
-    """
+    def policy(x: np.ndarray, _reference: np.ndarray) -> np.ndarray:
+        u = lpc.act(x * units)
+        if online:
+            lpc.observe(x * units, u, plant.step(x, u) * units)
+        return u
 
-    def __init__(self, plant: Plant, seed: int, online: bool = True, units: float = 1.0) -> None:
-        controller = direct_controller(plant, seed)
-        bases, pool = Direct(controller.settings, controller.pool).design.regulating, controller.pool
-        self.phi, self.theta = Basis(bases.critic), Basis(bases.actor)
-        self.pool = np.hstack([pool.x * units, pool.u, pool.x_next * units]).T
-        self.Q, self.R = np.array(plant.state_weight) / units**2, plant.input_weight[0]
-        self.online, self.units, self.rng = online, units, np.random.default_rng(seed)
-        self.last: np.ndarray | None = None
-
-    def __call__(self, x: np.ndarray, _reference: np.ndarray) -> np.ndarray:
-        x = x * self.units
-        if self.online and self.last is not None:
-            self.pool = np.column_stack([self.pool[:, 1:], np.append(self.last, x)])
-        states, u, x_next = self.pool[: len(x)], self.pool[len(x)], self.pool[len(x) + 1 :]
-        phi, stage_cost = self.phi(np.vstack([states, u])), self.Q @ states**2 + self.R * u**2
-        critic, actor = (self.rng.uniform(-1, 1, len(basis)) for basis in (self.phi, self.theta))
-        value = self.Q @ x_next**2
-        for _ in range(HORIZON):
-            critic = _fit_critic(phi, stage_cost + value, critic)
-            actor = self._fit_actor(critic, states, actor)
-            value = critic @ self.phi(np.vstack([x_next, actor @ self.theta(x_next)]))
-        self.last = np.append(x, actor @ self.theta(x))
-        return self.last[-1:]
-
-    def _fit_actor(self, critic: np.ndarray, x: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Equations (26) and (27). The paper's critics are a + b u + c u², which three values of u fix."""
-        below, a, above = (critic @ self.phi(np.vstack([x, np.full(x.shape[1], u)])) for u in (-1, 0, 1))
-        b, c, theta = (above - below) / 2, (above + below) / 2 - a, self.theta(x)
-
-        def at(actor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            u = actor @ theta
-            return a + b * u + c * u**2, b + 2 * c * u
-
-        def hessian(actor: np.ndarray) -> np.ndarray:
-            q, slope = at(actor)
-            return 2 * (theta * (slope**2 + 2 * q * c)) @ theta.T
-
-        return OCP().minimise(lambda actor: 2 * theta @ np.multiply(*at(actor)), hessian, start).z
-
-
-def _fit_critic(phi: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Equations (22) and (23)."""
-    return OCP().minimise(lambda w: 2 * phi @ (w @ phi - target), 2 * phi @ phi.T, start).z
+    return policy
 
 
 def _configured(plant: Plant, seed: int, **changes: Any) -> Policy:
@@ -109,15 +77,15 @@ ANY_INPUT = (np.array([-1e100]), np.array([1e100]))
 VARIANTS: list[tuple[Plant, str, Variant]] = [
     (LINEAR, "`direct`, online", _configured),
     (LINEAR, "`direct`, online, first in first out", partial(_configured, pool_policy="fifo")),
-    (LINEAR, "as printed, online", Printed),
-    (LINEAR, "as printed", partial(Printed, online=False)),
-    (LINEAR, "as printed, states ÷ 1000", partial(Printed, online=False, units=1e-3)),
+    (LINEAR, "as printed, online", _printed),
+    (LINEAR, "as printed", partial(_printed, online=False)),
+    (LINEAR, "as printed, states ÷ 1000", partial(_printed, online=False, units=1e-3)),
     (NONLINEAR, "`direct`", _redesigned),
     (NONLINEAR, "samples unweighted", partial(_redesigned, width=np.inf)),
     (NONLINEAR, "no floor", partial(_redesigned, floor=-np.inf)),
     (NONLINEAR, "inputs beyond the data", partial(_redesigned, input_range=ANY_INPUT)),
     (NONLINEAR, "actor loss Q²", partial(_configured, learn_online=False, actor_loss="q_squared")),
-    (NONLINEAR, "as printed", partial(Printed, online=False)),
+    (NONLINEAR, "as printed", partial(_printed, online=False)),
     (VDP, "`direct`", _redesigned),
     (VDP, "samples unweighted", partial(_redesigned, width=np.inf)),
     (VDP, "unweighted, reference in the state, solved once", _augmented),

@@ -1,1 +1,1 @@
-"""`method: direct`: the paper's Algorithm 1 on the pool itself."""
+"""The paper's method. `algorithm1.py` is the algorithm as printed, and `method.py` is `method: direct`."""

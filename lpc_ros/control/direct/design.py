@@ -37,7 +37,8 @@ class Design:
     centre: Array  # (n + m,)
     spread: Array  # (n + m,)
     tracking: Bases
-    regulating: Bases  # for a reference at the origin
+    regulating: Bases  # the part of them that a reference at the origin needs
+    misfit: float  # how far the plant is from a linear one that rests at the origin, in units of z
     width: float  # of the sample weights, in units of z; infinite weighs all samples alike
     ridge: float  # on the critic's terms above the second degree, against noise
     input_range: tuple[Array, Array]  # the inputs that the data vouches for
@@ -144,8 +145,13 @@ def _hidden_inputs(terms: list[Monomial], z: Array, n: int) -> list[Monomial]:
     return [power for power, rows in groups.items() if rank(rows) + rank(~rows) > whole]
 
 
+def identifiable(terms: list[Monomial], z: Array, n: int) -> bool:
+    """Whether a critic with these terms can learn from these samples what the inputs do."""
+    return z.shape[1] >= len(terms) and not _hidden_inputs(terms, z, n)
+
+
 def require_identifiable(terms: list[Monomial], z: Array, n: int) -> None:
-    """Refuse samples from which a critic with these terms cannot learn what the inputs do."""
+    """Refuse samples that are not `identifiable`, and say why."""
     if z.shape[1] < len(terms):
         raise DataError(
             f"too little data: {z.shape[1]} transitions for a critic_basis of {len(terms)} terms; "
@@ -221,4 +227,7 @@ def choose_design(settings: Settings, x: Array, u: Array, x_next: Array) -> Desi
     # Terms that were listed one by one are trusted, unless the plant looks linear.
     trusted = isinstance(settings.critic_basis, tuple) and survey.blur < 1
     ridge = 0.0 if trusted else RIDGE * survey.blur**2
-    return Design(centre, spread, tracking, regulating, width, ridge, (middle - reach, middle + reach))
+    misfit = float(np.linalg.norm(_regress(monomials(range(n + m), 1), z, z_next)[1]))
+    return Design(
+        centre, spread, tracking, regulating, misfit, width, ridge, (middle - reach, middle + reach)
+    )

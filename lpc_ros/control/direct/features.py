@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from lpc_ros.control.basis import Basis, Monomial, differentiate
-from lpc_ros.control.direct.design import Bases, Design, require_identifiable
+from lpc_ros.control.direct.design import Bases, Design, identifiable
 from lpc_ros.control.direct.kernel import Derivatives, Points, Products
 from lpc_ros.control.learning.pool import Pool
 from lpc_ros.control.transitions import Array
@@ -51,8 +51,13 @@ def distinct_products(terms: list[Monomial]) -> Products:
 
 
 class Features:
-    """One pair of bases. After `update`, `phi` is the critic's on the pool's (x, u), and `before` and `after`
-    are the pool's x and x⁺."""
+    """One pair of bases, and after `update` their values on the samples.
+
+    `phi` is the critic's on (x, u), and `before` and `after` are the points x and x⁺. `measured` is that pair
+    for the pool alone. If the pool cannot identify the terms that a reference needs, the samples are
+    `mirrored`: they go on with the images (-x, -u, -x⁺), and end with the origin. To first order, those are
+    true of any plant that rests at the origin.
+    """
 
     def __init__(self, bases: Bases, design: Design, n: int, m: int) -> None:
         self.critic, self.actor = Basis(bases.critic), Basis(bases.actor)
@@ -60,18 +65,25 @@ class Features:
         self.products = distinct_products(bases.critic)
         self.degree = int(self.critic.degrees.max())
         self.ridge: Array = np.where(self.critic.degrees > 2, float(design.ridge), 0.0)
-        self.neighbours = design.neighbours * int(np.sum(self.critic.degrees <= 2))
+        # 1 for each term that only a reference needs
+        self.critic_tracks = np.array([term not in design.regulating.critic for term in bases.critic], float)
+        self.actor_tracks = np.array([term not in design.regulating.actor for term in bases.actor], float)
+        self.low_terms = int(np.sum(self.critic.degrees <= 2))  # up to the second degree
+        self.low_tracking_terms = float(self.critic_tracks @ (self.critic.degrees <= 2))
+        self.mirrored = bool(self.critic_tracks.any())  # until the pool proves to be enough
         self._design, self._n, self._m = design, n, m
         self._version: int | None = None
 
     def update(self, pool: Pool) -> None:
         if pool.version == self._version:
             return
-        z = self._design.scale(np.hstack([pool.x, pool.u]))
-        if self._version is None:
-            require_identifiable(self.critic.terms, z, self._n)
+        z, after = self._design.scale(np.hstack([pool.x, pool.u])), self._design.scale(pool.x_next)
+        self.before, self.after = self.measured = self.points(z[: self._n]), self.points(after)
+        self.mirrored = self.mirrored and not identifiable(self.critic.terms, z, self._n)
+        if self.mirrored:
+            z, after = (np.hstack([each, -each, 0 * each[:, :1]]) for each in (z, after))
+            self.before, self.after = self.points(z[: self._n]), self.points(after)
         self.phi = self.critic(z)
-        self.before, self.after = self.points(z[: self._n]), self.points(self._design.scale(pool.x_next))
         self._version = pool.version
 
     def points(self, x: Array, about: Array | None = None) -> Points:

@@ -1,6 +1,7 @@
-"""`method: direct`: Algorithm 1, with every critic and actor fitted on the pool's own transitions.
+"""`method: direct`: the paper's method as a controller runs it, with the departures in docs/paper.md.
 
-Nothing here predicts a state. Samples run along the last axis, in the units of the `Design`.
+Read `algorithm1.py` first. Here too every critic and actor is fitted on the pool's own transitions, and
+nothing predicts a state. Samples run along the last axis, in the units of the `Design`.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from lpc_ros.control.cost import Cost
-from lpc_ros.control.direct.design import Design, choose_design
+from lpc_ros.control.direct.design import Design, choose_design, require_identifiable
 from lpc_ros.control.direct.features import Features
 from lpc_ros.control.direct.fit import Fitter
 from lpc_ros.control.direct.kernel import Points, Stages, sample_weights
@@ -21,6 +22,9 @@ from lpc_ros.control.transitions import Array
 
 ERROR_DECAY = 0.9  # the share of the tracking error that is expected to remain after each stage
 INPUT_MARGIN = 1.5  # input ranges by which the actors of later stages may exceed the design's range
+NEAR = 0.5  # spreads from the origin within which a reference's terms are held back
+NEGLIGIBLE = 1e-9  # and within which they are left out
+MIRROR_WEIGHT = 0.01  # of an assumed sample over a measured one: enough to settle only what those leave open
 ACTOR_REFITS = 4  # Newton steps on the actor per stage, when the critic is more than quadratic in u
 
 
@@ -38,6 +42,11 @@ class ScaledCost:
         self.effort = np.concatenate([[offset @ R @ offset], 2 * R @ offset, 2 * R.ravel()])
 
 
+def _size(reference: Array, design: Design) -> float:
+    """How far a reference (horizon + 1, n) gets from the origin, in spreads."""
+    return float(abs(reference / design.spread[: reference.shape[1]]).max())
+
+
 class Horizon:
     """One backward pass. Each fit starts from the weights of the stage after it."""
 
@@ -47,18 +56,26 @@ class Horizon:
         self.features, self.cost = features, cost
         x, reference = design.scale(problem.x[None]), design.scale(problem.reference)
         self.now = features.points(x)
+        # The terms that only a reference needs fade with it, so that the command changes smoothly as the
+        # reference leaves the origin. Their ridge is that of a prior as wide as the reference is large.
+        size = min(max(_size(problem.reference, design), NEGLIGIBLE), NEAR)
+        ridge = (design.misfit * (1 / size - 1 / NEAR)) ** 2
+        terms = features.low_terms - (1 - size / NEAR) * features.low_tracking_terms
         # A polynomial matches the cost-to-go only locally, so each stage weighs the samples near its expected
         # step. Where the data is thin the weights widen, or the fit would hang on a handful of samples.
         path = reference + ERROR_DECAY ** np.arange(reference.shape[1]) * (x - reference[:, :1])
         self.weights = sample_weights(
-            features.before, features.after, path, features.neighbours, 2 * design.width**2
+            *features.measured, path, round(design.neighbours * terms), 2 * design.width**2
         )
+        if features.mirrored:  # the images are not needed where the ridge settles those terms
+            images = MIRROR_WEIGHT / (1 + ridge) * self.weights
+            self.weights = np.hstack([self.weights, images, images.max(axis=1, keepdims=True)])
         self.stages = Stages(
             features.expansion.derivatives,
             features.products,
             features.phi,
-            features.ridge,
-            np.zeros(len(features.actor)),
+            features.ridge + ridge * features.critic_tracks,
+            ridge * features.actor_tracks,
             self.weights,
             reference,
             cost.effort,
@@ -66,7 +83,7 @@ class Horizon:
         )
 
     def solve(self, fitter: Fitter, squared: bool) -> tuple[float, int, int]:
-        """Lines 6 to 21 of Algorithm 1. Returns the present state's cost, and the critics' and the actors'
+        """Lines 6 to 21 of the paper. Returns the present state's cost, and the critics' and the actors'
         iterations.
 
         Q^j = U + w·φ. The stage cost U is known, so the critic is fitted only to the value of each x⁺.
@@ -135,7 +152,8 @@ class Direct:
         self._regulating, self._tracking = (
             Features(bases, design, n, m) for bases in (design.regulating, design.tracking)
         )
-        self._regulating.update(pool)  # refuses poor data now rather than at the first tick
+        require_identifiable(design.regulating.critic, design.scale(np.hstack([pool.x, pool.u])), n)
+        self._regulating.update(pool)
         self._cost: ScaledCost | None = None
         # The user's limits are left out of these bounds and applied to the command: where they cannot hold an
         # unstable plant the true cost-to-go explodes, and drags the whole fit with it.
@@ -145,13 +163,13 @@ class Direct:
     def solve(self, problem: Problem, traces: list[Array] | None = None) -> Plan:
         """One tick. `traces` receives every fit's iterates, in the design's units."""
         design, n = self.design, len(problem.x)
-        features = self._tracking if problem.reference.any() else self._regulating
+        features = self._tracking if _size(problem.reference, design) > NEGLIGIBLE else self._regulating
         features.update(self._pool)
         if self._cost is None or self._cost.original is not problem.cost:
             self._cost = ScaledCost(problem.cost, design)
         # OCP sums a loss over the samples and gradient descent averages it. Narrow weights flatten the
         # highest terms by about the second factor; making that good lets R_d slow all fits alike.
-        total = features.phi.shape[1] * (1 + design.width**-2) ** features.degree
+        total = len(self._pool) * (1 + design.width**-2) ** features.degree
         fitter = Fitter(self.solver, total if self.solver.sums_loss else 1.0, traces)
         horizon = Horizon(problem, design, features, self._cost, self._bounds)
         cost, critic_iterations, actor_iterations = horizon.solve(fitter, self._squared)

@@ -202,3 +202,17 @@ def test_an_input_with_two_levels_is_named():
 def test_too_few_samples_for_the_basis_are_refused():
     with pytest.raises(ValueError, match="too little data: 30 transitions for a critic_basis of 45 terms"):
         Controller(Settings(1, 1, method="direct"), linear_data(np.eye(6), np.ones((6, 3))))
+
+
+@pytest.mark.parametrize("bases", [PAPER_BASES, {}])
+@pytest.mark.parametrize("samples, levels", [(7, None), (9, None), (30, 2)])
+@pytest.mark.parametrize("size", [1e-6, 1.0])
+def test_data_that_is_only_enough_to_regulate_also_tracks_optimally(bases, samples, levels, size):
+    data = linear_data(samples=samples)
+    u = np.sign(data.u) if levels else data.u
+    controller = Controller(
+        Settings(1, 1, method="direct", **bases), Transitions(data.x, u, data.x @ A.T + u @ B.T)
+    )
+    x, setpoint = np.array([0.3, -0.5]), size * np.array([1.0, 0.2])
+    expected = batch_optimum(A, B, 0.0, x, np.tile(setpoint, (11, 1)))
+    np.testing.assert_allclose(controller.step(x, setpoint), expected, atol=1e-4)

@@ -77,3 +77,41 @@ def test_units_of_states_inputs_and_cost_do_not_change_the_closed_loop():
     )
     run = simulate(VDP, lambda x, r: scaled.step(x * x_unit, r * x_unit) / u_unit, 30)
     np.testing.assert_allclose(run.u, simulate(VDP, plain.step, 30).u, atol=1e-6)
+
+
+@pytest.mark.parametrize("plant, samples", [(NONLINEAR, 30), (NONLINEAR, 15), (VDP, 200)])
+def test_the_command_changes_smoothly_as_the_reference_leaves_the_origin(plant, samples):
+    settings = replace(direct_controller(plant).settings, learn_online=False)
+    controller, x = Controller(settings, collect(plant, samples)), 0.3 * np.array(plant.start)
+    at_origin = controller.step(x)
+    for size in (1e-12, 1e-8, 1e-6, 1e-4):
+        assert controller.step(x, [size, 0]) == pytest.approx(at_origin, abs=1e-6 + 100 * size)
+        assert controller.report.failure is None
+
+
+def weakened(refresh):
+    """The controller after 300 ticks of Van der Pol with half the input's effect, its data, and its error."""
+    controller = direct_controller(VDP, pool_refresh=refresh)
+    plant = replace(VDP, dynamics=lambda x, u: VDP.dynamics(x, 0.5 * u))
+    run = simulate(plant, controller.step, 300)
+    assert np.abs(run.x[-50:] - run.r[-50:]).max() < 0.5
+    return controller.transitions(), collect(VDP)
+
+
+def test_the_model_moves_the_pool_to_a_changed_plant():
+    pool, data = weakened(refresh=True)
+    changed = VDP.step(data.x.T, 0.5 * data.u.T).T
+    assert np.std(pool.x_next[: len(data)] - changed) < 0.3 * np.std(data.x_next - changed)
+
+
+def test_without_refresh_the_pool_holds_only_what_was_measured():
+    pool, data = weakened(refresh=False)
+    assert len(pool) > len(data)
+    before, after = (VDP.step(pool.x.T, share * pool.u.T).T for share in (1, 0.5))
+    assert np.minimum(abs(pool.x_next - before), abs(pool.x_next - after)).max() < 1e-12
+
+
+def test_without_refresh_the_models_weights_do_not_reach_the_command():
+    plain, spoilt = (direct_controller(NONLINEAR, pool_refresh=False, pool_policy="fifo") for _ in range(2))
+    spoilt.model.weights[:] *= 1.5
+    np.testing.assert_array_equal(*(simulate(NONLINEAR, each.step, 20).u for each in (plain, spoilt)))
