@@ -21,7 +21,7 @@ from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal, SignalError, write_signals
 from lpc_ros.nodes.common.path_decoder import PATH_TYPE, path_decoder
 from lpc_ros.nodes.logic.parameters import PATH
-from lpc_ros.nodes.logic.timing import ArrivalClock
+from lpc_ros.nodes.logic.sensing.timing import ArrivalClock
 
 POLL = 0.05  # s between looks at the graph
 QUEUE = 400  # messages; a deep queue adds no delay, as every wake-up empties it

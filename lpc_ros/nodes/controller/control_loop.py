@@ -25,7 +25,8 @@ from lpc_ros.nodes.controller.trajectory_action import TrajectoryAction
 from lpc_ros.nodes.logic.command_source import CommandSource
 from lpc_ros.nodes.logic.guard import HEARTBEAT_TOPIC, Heartbeat
 from lpc_ros.nodes.logic.parameters import NodeSettings
-from lpc_ros.nodes.logic.supervisor import Instant, Supervisor
+from lpc_ros.nodes.logic.sensing.clock import Instant
+from lpc_ros.nodes.logic.supervisor import Supervisor
 
 # ros2_control subscribes with the middleware's default QoS, which may be best-effort, so the last command
 # of an activation is repeated.
@@ -51,15 +52,14 @@ class ControlLoop:
         alert: Callable[[], None],
     ) -> None:
         self._node, self._action, self._alert, self._warned = node, action, alert, False
+        self._simulated = bool(node.get_parameter("use_sim_time").value)
         sizes = datasets.sizes(config, settings, data)
         self._source = CommandSource(config, settings, data)
         state = datasets.state_signals(config, data)
         self._supervisor = Supervisor(config, self._source, state, sizes, self._clock, self._send)
-        self._inputs = inputs(
-            node, [*config.signals("applied"), *state], lossless=config.signals("reference")
-        )
+        rare = [*config.signals("speed_scaling"), *config.signals("reference")]
+        self._inputs = inputs(node, [*config.signals("applied"), *state], lossless=rare)
         self._served = [source for source in self._inputs if not source.lossless]
-        self._simulated = False
         self._output = Output(node, config.signals("command"), config.command_type, sizes[1])
         try:
             self._check_range(config, settings)
@@ -135,16 +135,11 @@ class ControlLoop:
         supervisor, found = self._supervisor, []
         if self._state_age() > supervisor.node.timeout and not self.error():
             found.append(f"no usable state: {self._missing_topic() or supervisor.states.problem()}")
-        found += [self._output.problem(), supervisor.reference_problem, supervisor.states.lag()]
-        found += [supervisor.reference.path.problem] if supervisor.reference.path else []
         found += [source.problem for source in self._inputs if source.misfit and source.lossless]
-        found += [supervisor.overridden and f"overridden: {supervisor.overridden}", supervisor.warning]
-        if supervisor.statistics.starved(self._source.settings.history):
-            found.append(
-                "ticks come slower than dt or unevenly, so little is learned: "
-                "raise dt, or publish the state more often"
-            )
-        unguarded = self._armed and supervisor.real_time and not self._heartbeat.get_subscription_count()
+        found += [self._output.problem(), *supervisor.warnings()]
+        unguarded = (
+            self._armed and supervisor.clock.real_time and not self._heartbeat.get_subscription_count()
+        )
         if supervisor.node.hardware and unguarded:
             found.append("no command_guard is listening: a crash would leave the last command standing")
         return list(filter(None, found))
@@ -167,14 +162,14 @@ class ControlLoop:
         return now(self._node) - sample.arrival if sample else float("inf")
 
     def _clock(self) -> Instant:
-        return Instant(now(self._node), time.monotonic())
+        return Instant(now(self._node), time.monotonic(), self._simulated)
 
     def _discover(self) -> None:
         for source in self._inputs:
             if source.lossless or time.monotonic() > self._listening_until:
                 source.discover(self._receive)
         supervisor, self._simulated = self._supervisor, self._node.get_parameter("use_sim_time").value
-        supervisor.real_time = not self._simulated or self._heartbeat.get_subscription_count() > 0
+        supervisor.clock.real_time = not self._simulated or self._heartbeat.get_subscription_count() > 0
         supervisor.set_heard(self._output.heard)
 
     def _receive(self, topic: str, message: Any) -> None:

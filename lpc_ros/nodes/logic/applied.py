@@ -14,27 +14,20 @@ from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal
 from lpc_ros.nodes.logic.command_source import CommandSource
 from lpc_ros.nodes.logic.parameters import NodeSettings
-from lpc_ros.nodes.logic.states import StateReader
-from lpc_ros.nodes.logic.timing import JITTER
+from lpc_ros.nodes.logic.safety import tolerance
+from lpc_ros.nodes.logic.sensing.states import StateReader
+from lpc_ros.nodes.logic.sensing.timing import JITTER
 
-SAME = 0.01  # share of an input's range within which two commands count as the same
-ROUNDING = 1e-6  # relative error of a command that has passed through a 32-bit field
 ECHO = 0.1  # s that a command may take to come back through a mux; at least three periods
 FRESH = 0.5  # s after which a driver may have dropped a command, as diff_drive_controller does
 KEPT = 1000  # commands between two ticks; the oldest go if no tick comes
-
-
-def tolerance(limits: Limits, command: Array) -> Array:
-    """For each input, how far another command (m,) may be from `command` and still count as the same."""
-    span = limits.input_max - limits.input_min
-    return np.where(np.isfinite(span), SAME * span, 0.0) + ROUNDING * (np.abs(command) + ROUNDING)
 
 
 class SeenCommands:
     """The commands seen on `signals`, compared with those that this controller sent. Times are in seconds."""
 
     def __init__(self, signals: Sequence[Signal], size: int, dt: float, timeout: float) -> None:
-        self._reader = StateReader(signals, size, dt, math.inf)
+        self._reader = StateReader(signals, size, dt, math.inf, stamp_clock="none")
         self._dt, self._timeout = dt, timeout
         self._seen: deque[tuple[float, Array]] = deque(maxlen=KEPT)  # arrival and value, since the last tick
         self._sent: deque[Array] = deque(maxlen=1 + max(3, math.ceil(ECHO / dt)))
@@ -107,6 +100,7 @@ class Actuation:
 
     def __init__(self, node: NodeSettings, source: CommandSource, size: int) -> None:
         self._source, self._dt, self._applied = source, node.dt, bool(node.applied)
+        self._echo = max(ECHO, node.timeout)
         signals = node.signals("applied" if node.applied else "command")
         self.seen = SeenCommands(signals, size, node.dt, node.timeout)
         self.overridden = ""  # how `applied` shows that others command the plant
@@ -119,6 +113,23 @@ class Actuation:
         """Take a message from any topic. `x` is the newest state."""
         if self.seen.listens_to(topic) and self.seen.add(topic, message, now):
             self._seen_at = x
+
+    def blocks(self, safe: Array, since: float, now: float, limits: Limits) -> str:
+        """A warning if `applied` does not show the command `safe`, which is needed `since` then, or ''."""
+        latest = self.seen.latest
+        if not self._applied or now - since <= self._echo:
+            return ""
+        if latest is not None and (np.abs(latest - safe) <= tolerance(limits, safe)).all():
+            return ""
+        shown = "nothing" if latest is None else f"[{', '.join(f'{value:.3g}' for value in latest)}]"
+        return (
+            f"the safe command does not reach the plant: applied last showed {shown}. "
+            "A locked mux sends no zero, so stop the plant by other means"
+        )
+
+    def left_alone(self, since: float) -> bool:
+        """Whether nobody else has been seen to command the plant after this node's command at `since`."""
+        return self.seen.arrival <= since + self._echo
 
     def found_standing(self, x: Array, now: float, limits: Limits) -> Array | None:
         """The command last seen, unless it has probably lapsed; else the one that holds the plant at `x`."""

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lpc_ros.control.controller import Controller
+from lpc_ros.control.cost import wrap
 from lpc_ros.control.explore.explorer import Explorer, handover
 from lpc_ros.control.limits import per_signal
 from lpc_ros.control.options import SettingError
@@ -16,6 +19,17 @@ from lpc_ros.control.transitions import Array, DataError, Transitions
 from lpc_ros.nodes.logic.parameters import NodeSettings
 
 HANDOVER_PERIOD = 50  # ticks between attempts to hand over
+LEAD_MARGIN = 1.25  # times the largest lead in the data, which leaves room for a heavier load
+
+
+def lead_limit(node: NodeSettings, settings: Settings, data: Transitions) -> dict[str, Any]:
+    """Settings that limit the lead of targets which only `safe_hold` declares, as the data shows it."""
+    joints, (n, m) = np.array(node.safe_hold), (data.x.shape[1], data.u.shape[1])
+    if settings.servo_states or settings.method == "direct" or len(joints) != m or joints.max() >= n:
+        return {}
+    lead = LEAD_MARGIN * np.abs(data.u - data.x[:, joints]).max(axis=0, initial=0)
+    known = (lead > 0) & ~np.isin(joints, settings.angles)  # a reading that wraps says nothing of the lead
+    return {"servo_states": node.safe_hold, "input_lead_max": np.where(known, lead, np.inf).tolist()}
 
 
 class CommandSource:
@@ -30,9 +44,12 @@ class CommandSource:
         self._worker = ThreadPoolExecutor(1)
         self._explored = 0  # ticks
         self._shortcoming = ""
+        self._implied: dict[str, Any] = {}  # settings that the parameters leave to the data
         try:
             if data is not None:
-                self.controller = Controller(settings, data)
+                implied = lead_limit(node, settings, data)
+                self.controller = Controller(replace(settings, **implied), data)
+                self.settings, self._implied = self.controller.settings, implied
         except DataError:
             if not node.explore_amplitude:
                 raise
@@ -85,6 +102,13 @@ class CommandSource:
             return command if np.isfinite(command).all() else None
         return None
 
+    def largest_steps(self) -> Array | None:
+        """The most that each state (n,) has been seen to change in a tick; None before there is a model."""
+        if self.controller is None:
+            return None
+        steps = np.vstack([data.x_next - data.x for data in (*self._earlier, self.controller.transitions())])
+        return np.abs(wrap(steps, self.settings.angles)).max(axis=0)
+
     def input_name(self, index: int) -> str:
         """What the controller's own warnings call an input."""
         return self._earlier[0].input_names[index] if self._earlier else f"u[{index}]"
@@ -98,6 +122,10 @@ class CommandSource:
         if self.controller is not None:
             self.controller.overrun(periods)
 
+    def roll_back(self) -> None:
+        if self.controller is not None:
+            self.controller.roll_back()
+
     def interrupt(self) -> None:
         if source := self.controller or self.explorer:
             source.interrupt()
@@ -105,6 +133,10 @@ class CommandSource:
     def reset(self, command: Array) -> None:
         if source := self.controller or self.explorer:
             source.reset(command)
+
+    def completed(self, settings: Settings) -> Settings:
+        """`settings` as they are used here."""
+        return replace(settings, **self._implied)
 
     def retune(self, settings: Settings) -> None:
         if settings == self.settings:

@@ -13,10 +13,18 @@ from lpc_ros.control.limits import Limits, per_signal
 from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array
-from lpc_ros.nodes.logic.parameters import NodeSettings
-from lpc_ros.nodes.logic.references import spread
+from lpc_ros.nodes.logic.motion.setpoints import spread
+from lpc_ros.nodes.logic.parameters import STALL_TIMEOUT, NodeSettings
 
 STEP = 0.5  # share of error_max; a reference that jumps further at once has stepped, and not moved
+SAME = 0.01  # share of an input's range within which two commands count as the same
+ROUNDING = 1e-6  # relative error of a command that has passed through a 32-bit field
+
+
+def tolerance(limits: Limits, command: Array) -> Array:
+    """For each input, how far another command (m,) may be from `command` and still count as the same."""
+    span = limits.input_max - limits.input_min
+    return np.where(np.isfinite(span), SAME * span, 0.0) + ROUNDING * (np.abs(command) + ROUNDING)
 
 
 class SafetyLimits:
@@ -27,17 +35,23 @@ class SafetyLimits:
         check_sizes(settings, n, m)
         cost = Cost(settings, n, m)
         per_signal(node, "explore_amplitude", m, 0.0)
-        self.limits = limits = Limits(settings, n, m)
+        self.node, self.limits = node, (limits := Limits(settings, n, m))
         if node.hardware and not np.isfinite([limits.input_min, limits.input_max]).all():
             raise SettingError("hardware needs limits: set a finite input_min and input_max for every input")
 
+        if node.safe_hold and (len(node.safe_hold) != m or max(node.safe_hold) >= n):
+            found = list(node.safe_hold)
+            raise SettingError(f"safe_hold is {found}; expected {m} state indices, each below {n}")
+        self._joints = np.array(node.safe_hold or limits.servo_states)
+        self.held = self._joints >= 0  # the inputs that are target positions
+        self.servos = np.isin(np.arange(n), self._joints)  # the states that they are targets for
         safe = per_signal(node, "safe_command", m, 0.0)
-        self._safe = limits.clip(safe)
-        if node.safe_command and (self._safe != safe).any():
+        self.fixed = limits.clip(safe)  # the safe command of the inputs that are not held
+        if node.safe_command and (self.fixed != safe)[~self.held].any():
             raise SettingError(f"safe_command {safe.tolist()} must lie between input_min and input_max")
-        self._hold = list(node.safe_hold)
-        if self._hold and (len(self._hold) != m or max(self._hold) >= n):
-            raise SettingError(f"safe_hold is {self._hold}; expected {m} state indices, each below {n}")
+        self.stall_timeout = per_signal(node, "stall_timeout", m, np.inf)
+        if not node.stall_timeout:
+            self.stall_timeout = np.where(self.held, STALL_TIMEOUT, np.inf)
 
         self._trip_min = per_signal(node, "trip_min", n, -np.inf)
         self._trip_max = per_signal(node, "trip_max", n, np.inf)
@@ -48,6 +62,7 @@ class SafetyLimits:
         self.error_max = np.where(weighted, per_signal(node, "error_max", n, np.inf), np.inf)
         self.trajectory_tolerance = per_signal(node, "trajectory_tolerance", n, np.inf)
         self.goal_tolerance = per_signal(node, "goal_tolerance", n, np.inf)
+        per_signal(node, "setpoint_speed_max", n, np.inf)
         if 1 < len(node.setpoint or ()) == weighted.sum():
             self.setpoint = spread(node.setpoint, weighted)[0]
         else:
@@ -55,11 +70,34 @@ class SafetyLimits:
         if node.setpoint and (beyond := self.trip(self.setpoint)):
             raise SettingError(f"the setpoint would trip the controller: {beyond}")
 
-    def safe_command(self, x: Array) -> Array | None:
-        """The command that stops a plant last seen at `x`; None if that is to hold a position that is NaN."""
-        if not self._hold:
-            return self._safe
-        return None if np.isnan(x[self._hold]).any() else self.limits.clip(x[self._hold])
+    def safe_command(self, x: Array, resting: Array | None = None) -> Array | None:
+        """The command that stops a plant last seen at `x`; None if that is to hold a position that is NaN.
+
+        `resting` replaces the parameter `safe_command`.
+        """
+        command = np.where(self.held, x[self._joints], self.fixed if resting is None else resting)
+        return None if np.isnan(command).any() else self.limits.clip(command)
+
+    def allowed(self, command: Array, standing: Array | None, x: Array, reference: Array) -> Array:
+        """The nearest command within all limits. The range overrules the lead, and the lead the step."""
+        command = self.limits.clip(command, standing)
+        if self.limits.on_lead:
+            command = self.limits.clip(np.clip(command, *self.limits.lead_range(x, reference)))
+        return command
+
+    def out_of_reach(self, x: Array) -> str:
+        """Which joint of `x` no target within the input limits can hold where it is, or ''."""
+        limits, joints = self.limits, x[self._joints]
+        slack = np.minimum(tolerance(limits, joints), limits.lead_max)
+        beyond = self.held & (np.abs(limits.clip(joints) - joints) > slack)
+        if not beyond.any():
+            return ""
+        j = int(beyond.argmax())
+        return (
+            f"state {self._joints[j]} is {joints[j]:.4g}, beyond the limits of its target, "
+            f"{limits.input_min[j]:g} to {limits.input_max[j]:g}, so the first command would make it jump: "
+            "move it inside, or widen input_min and input_max"
+        )
 
     def beyond(self, x: Array) -> NDArray[np.bool_]:
         return (x < self._trip_min) | (x > self._trip_max)
@@ -126,3 +164,28 @@ class TrackingCheck:
         around[0] *= max(periods, 1.0)
         around[1:] = np.maximum(around[1:], moves[:-1])
         return (moves - around).max(axis=0) > small
+
+
+class StallTimer:
+    """Times the inputs that the controller reports to have no effect."""
+
+    def __init__(self, size: int) -> None:
+        self._seconds = np.zeros(size)
+
+    def rest(self) -> None:
+        self._seconds[:] = 0.0
+
+    def expired(self, stalled: Sequence[int], command: Array, x: Array, safety: SafetyLimits) -> int | None:
+        """Count a tick, and return an input whose `stall_timeout` has run out.
+
+        A target that is less than half its lead from its joint does not count, as friction can hold a sound
+        servo there. The time runs back while an input acts, so a report that flickers still adds up.
+        """
+        if not (len(stalled) or self._seconds.any()):
+            return None
+        limits, change = safety.limits, np.full(len(command), -safety.node.dt)
+        near = np.isfinite(limits.lead_max) & (np.abs(command - x[limits.servo_states]) < limits.lead_max / 2)
+        change[[j for j in stalled if not near[j]]] *= -1
+        self._seconds = np.maximum(self._seconds + change, 0.0)
+        over = self._seconds > safety.stall_timeout
+        return int(over.argmax()) if over.any() else None

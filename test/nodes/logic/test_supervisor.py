@@ -229,8 +229,8 @@ def test_hold_keeps_the_position_measured_at_the_stop_however_the_joint_then_sag
 
 
 def test_hold_stays_inside_the_input_limits_and_never_uses_a_bad_reading():
-    bench = Bench(safe_command=None, safe_hold=[0]).run(1, lambda x: [3.0, 0.0])
-    assert set(bench.run(6, lambda x: [np.nan, 0.0]).sent[1:]) == {2.0}
+    bench = Bench(safe_command=None, safe_hold=[0]).run(1, lambda x: [1.9, 0.0]).run(1, lambda x: [3.0, 0.0])
+    assert set(bench.run(6, lambda x: [np.nan, 0.0]).sent[2:]) == {2.0}
     bench.retune(input_max=[1.5])
     assert bench.run(1, lambda x: []).sent[-1] == 1.5
 

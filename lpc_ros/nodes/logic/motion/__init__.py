@@ -1,1 +1,1 @@
-"""References that describe a motion: joint trajectories, their action goals, and the paths of a base."""
+"""References: setpoints, joint trajectories, their action goals, and the paths of a base."""

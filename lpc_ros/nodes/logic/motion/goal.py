@@ -48,7 +48,8 @@ class Goal:
         self._supervisor, self._points = supervisor, len(request.trajectory.points)
         x, state = supervisor.sample.x, supervisor.states.signals
         self.joints = Joints.of(state, len(x))
-        _validate(request, list(self.joints.positions))
+        _validate(request, list(self.joints.positions), supervisor.node.allow_partial_joints_goal)
+        self._named = set(request.trajectory.joint_names)
         self.feedback: Feedback | None = None
         self.warning = ""
         self._read_tolerances(request)
@@ -66,7 +67,8 @@ class Goal:
         x, t = supervisor.sample.x, supervisor.reference.age(supervisor.sample.arrival)
         if t < 0:
             return None  # measured before the goal came
-        desired, first = motion(np.array([t]), x)[0], self.feedback is None
+        desired = supervisor.reference.slowed(motion(np.array([t]), x)[0], supervisor.states.signals)
+        first = self.feedback is None
         error = wrap(desired - x, supervisor.source.settings.angles)
         ahead = self._points - np.count_nonzero(motion.times[1:] > t)
         self.feedback = Feedback(t - motion.delay, int(ahead), desired, x, error)
@@ -97,7 +99,7 @@ class Goal:
     def _beyond(self, error: Array, tolerance: Array) -> str:
         for field, indices in (("position", self.joints.positions), ("velocity", self.joints.velocities)):
             for joint, i in indices.items():
-                if abs(error[i]) > tolerance[i]:
+                if joint in self._named and abs(error[i]) > tolerance[i]:
                     return f"the {field} of {joint} is {abs(error[i]):.3g} off, and may be {tolerance[i]:g}"
         return ""
 
@@ -137,13 +139,13 @@ def _resolved(default: float, given: float) -> float:
     return math.inf if given == ERASE else given or default
 
 
-def _validate(request: Any, joints: list[str]) -> None:
+def _validate(request: Any, joints: list[str], partial: bool) -> None:
     """What a goal must meet beyond a trajectory on the topic."""
-    trajectory = request.trajectory
-    if sorted(trajectory.joint_names) != sorted(joints):
-        raise ValueError(
-            f"it names the joints {list(trajectory.joint_names)}; expected each of {joints} once"
-        )
+    trajectory, names = request.trajectory, list(request.trajectory.joint_names)
+    if not names or len(set(names) & set(joints)) < len(names):
+        raise ValueError(f"it names the joints {names}; expected each of {joints} once at most, and no other")
+    if len(names) < len(joints) and not partial:
+        raise ValueError(f"it names only {names} of {joints}; set allow_partial_joints_goal to hold the rest")
     if not trajectory.points:
         raise ValueError("it has no points")
     if any(abs(velocity) > ZERO for velocity in trajectory.points[-1].velocities):

@@ -52,6 +52,9 @@ class JointMotion:
         self.delay = (stamp_of(message) or now) - now  # s from arrival to time_from_start 0
         self._trajectory = Trajectory.take_over(message, self.delay, start, wrapping)
         self.times = self._trajectory.times  # s from arrival: 0, and then each point still to come
+        self.final_velocity = np.zeros(len(origin))  # of each state that is a position, at the last point
+        if len(last := message.points[-1].velocities):
+            self.final_velocity[[joints.positions[name] for name in shared]] = np.array(last)[self._theirs]
 
     def motion(self, t: float) -> Array:
         """Positions, velocities and accelerations (3, joints) of the state's joints at the time `t`."""

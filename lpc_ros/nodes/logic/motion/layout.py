@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal
@@ -27,6 +31,16 @@ class Joints:
 
         positions, velocities = named("position", "positions"), named("velocity", "velocities")
         return cls(positions, {joint: velocities[joint] for joint in positions if joint in velocities})
+
+    @cached_property
+    def pairs(self) -> tuple[list[int], list[int]]:
+        """The indices of the positions that have a velocity, and of those velocities."""
+        return [self.positions[joint] for joint in self.velocities], list(self.velocities.values())
+
+    def mask(self, names: Sequence[str], size: int) -> NDArray[np.bool_]:
+        """Which of `size` states belong to the joints with these names."""
+        own = [each[name] for each in (self.positions, self.velocities) for name in names if name in each]
+        return np.isin(np.arange(size), own)
 
     def split(self, x: Array) -> tuple[Array, Array | None]:
         """The positions in the states `x` (..., n), and the velocities if every joint has one."""
@@ -79,6 +93,13 @@ class Base:
 
 def frame_of(message: Any) -> str:
     return getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
+
+
+def positions(state: Sequence[Signal], size: int) -> NDArray[np.bool_]:
+    """Which states are the position of a joint, or part of a pose."""
+    base = Base.of(state, size)
+    pose = [i for i in (base.x, base.y, base.yaw) if i is not None] if base else []
+    return np.isin(np.arange(size), [*Joints.of(state, size).positions.values(), *pose])
 
 
 def at_rest(x: Array, state: Sequence[Signal]) -> Array:

@@ -35,6 +35,7 @@ class PathFollower:
     def __init__(self, base: Base, dt: float) -> None:
         self.base, self._dt = base, dt
         self.speed, self.timeout = 0.0, math.inf  # m/s, and s for which a path is valid
+        self.scale = 1.0  # share of that speed that the driver allows
         self.transform: Transform = no_transform
         self.state_frame = ""
         self.problem = ""  # why the base stands although it has a path
@@ -44,9 +45,10 @@ class PathFollower:
         self._route: Route | None = None  # the plan, or a way to it and its rest; None until located
         self._place = 0.0  # on the route
         self._standing: Array | None = None
+        self._point: Array | None = None  # where the base was last found, in the plan's frame
 
     def forget(self) -> None:
-        self._plan, self._standing, self.problem = None, None, ""
+        self._plan, self._standing, self._point, self.problem = None, None, None, ""
 
     def add(self, message: Any) -> None:
         """Take a path, which stops the base if it is empty. A ValueError leaves the last one in force."""
@@ -54,12 +56,13 @@ class PathFollower:
             self._plan, self.problem = None, ""
             return
         plan = Route.read(message, holonomic=self.base.sideways is not None)
-        reached = 0.0
+        reached, point, self._point = 0.0, self._point, None
         if self._plan is not None:
             # The same way sent again, whole or from further on: a path that crosses itself must not restart.
             same = max(plan.length - (self._plan.length - self._reached), 0.0)
             if math.dist(plan.position(same), self._plan.position(self._reached)) <= NEAR:
                 reached = same
+                self._point = point if abs(plan.length - self._plan.length) <= NEAR else None
         self._plan, self._reached, self._route = plan, reached, None
         self._frame = frame_of(message) or frame_of(message.poses[0])
 
@@ -89,12 +92,15 @@ class PathFollower:
                 frames = f"the path is in {self._frame!r} and the state in {self.state_frame!r}"
                 self.problem = f"the base stands still: {frames}, and {error}"
                 return self._stand(pose, len(t))
-        self._standing = None
         travel = self.speed * self._dt * np.arange(len(t) + 1)
-        point = _turned(pose[:2] - origin[:2], -origin[2])
-        route = self._advance(self._plan, point, reach=max(travel[-1], 2 * NEAR))
+        point, reach = _turned(pose[:2] - origin[:2], -origin[2]), max(travel[-1], 2 * NEAR)
+        if self._point is not None and (jump := math.dist(point, self._point)) > reach:
+            self.problem = f"the base stands still: its pose jumped {jump:.2g} m in mid-path; send a new path"
+            return self._stand(pose, len(t))
+        self._standing, self._point = None, point
+        route = self._advance(self._plan, point, reach)
 
-        places = self._place + travel
+        places = self._place + self.scale * travel
         positions = route.position(places)
         headings = (
             np.unwrap(route.heading(places)) if route.length else np.full(len(places), pose[2] - origin[2])

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lpc_ros.control.options import SettingError
+from lpc_ros.nodes.logic.motion.references import Reference
 from lpc_ros.nodes.logic.parameters import NodeSettings
-from lpc_ros.nodes.logic.references import Reference
 from lpc_ros.sim.base import PATHS
 
 POSE = ["odom:pose.pose.position.x", "odom:pose.pose.position.y", "odom:pose.pose.orientation.yaw"]

@@ -9,12 +9,11 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-
-import numpy as np
+from typing import NamedTuple
 
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Array
-from lpc_ros.nodes.logic.states import Sample
+from lpc_ros.nodes.logic.sensing.states import Sample
 
 JITTER = 0.25  # periods by which two ticks may differ from dt and still make a transition
 PHASE_GAIN = 0.25  # share of the phase error corrected at each tick
@@ -25,6 +24,13 @@ HOLE = 1.5  # periods without a state, across which nothing is interpolated
 KEPT = 64  # recent states; enough to reach back a period at any rate that needs resampling
 TRANSIT = 0.005  # s; a smaller offset is time spent on the way, and correcting it would reorder messages
 OFFSET_LEAK = 2e-5  # s per message by which a clock offset shrinks, so that one slow message is forgotten
+
+
+class Tick(NamedTuple):
+    sample: Sample  # that set it off
+    x: Array  # the state at its grid point
+    lag: float  # s from that grid point to the sample
+    periods: float | None  # since the last tick; None for a new start
 
 
 class Pacer:
@@ -44,8 +50,7 @@ class Pacer:
         self._last: float | None = None
         self._due = 0.0
         self._recent.clear()
-        self.x = np.empty(0)  # the state at the last tick's grid point
-        self.lag = 0.0  # s from that grid point to the sample that set the tick off
+        self._lag = 0.0
 
     def add(self, sample: Sample) -> None:
         """Keep a sample to resample with, whether or not it is due."""
@@ -60,20 +65,21 @@ class Pacer:
             return True
         return sample.time >= self._due - min(sample.interval, self._dt) / 2 and sample.time > self._last
 
-    def tick(self, sample: Sample) -> float | None:
-        """Move the grid past `sample`. Returns the periods since the last tick, or None for a new start."""
-        last, last_lag, dt = self._last, self.lag, self._dt
-        self._last, self.x, self.lag = sample.time, sample.x, 0.0
+    def tick(self, sample: Sample) -> Tick:
+        """Move the grid past `sample`."""
+        last, last_lag, dt = self._last, self._lag, self._dt
+        self._last, x, self._lag = sample.time, sample.x, 0.0
         if last is None or sample.time <= last:
             self._due = sample.time + dt
-            return None
-        if self._uneven(sample, (sample.time - last) / dt) and self._resample(sample):
-            self._due = sample.time - self.lag + dt
+            return Tick(sample, x, 0.0, None)
+        if self._uneven(sample, (sample.time - last) / dt) and (resampled := self._resample(sample)):
+            x, self._lag = resampled
+            self._due = sample.time - self._lag + dt
         else:
             # States come late more often than early, so three quarters of a period count as the same slot.
             slot = self._due + dt * max(0, math.floor((sample.time - self._due) / dt + 0.25))
             self._due = slot + dt + PHASE_GAIN * (sample.time - slot)
-        return (sample.time - self.lag - (last - last_lag)) / dt
+        return Tick(sample, x, self._lag, (sample.time - self._lag - (last - last_lag)) / dt)
 
     def _uneven(self, sample: Sample, spacing: float) -> bool:
         """Whether states come often enough for the grid, but keep missing it."""
@@ -84,17 +90,16 @@ class Pacer:
         from_link = not sample.stamped and sample.interval > (1 - JITTER / 2) * self._dt
         return self._mean_miss > UNEVEN > self._mean_excess and not from_link
 
-    def _resample(self, sample: Sample) -> bool:
-        """Move `x` to the grid point, or return False if the samples around it are too far apart."""
+    def _resample(self, sample: Sample) -> tuple[Array, float] | None:
+        """The state at the grid point and its lag, or None if the samples around it are too far apart."""
         late = (sample.time - self._due) / self._dt
         lag = min(max(late, EARLIEST), LATEST) * self._dt
         # At least as far back as the grid point is away, so that noise is not magnified much.
         base = next((old for old in reversed(self._recent) if old.time < sample.time - abs(lag)), None)
         if base is None or late > LATEST + JITTER or sample.time - base.time > HOLE * self._dt:
-            return False
+            return None
         slope: Array = wrap(sample.x - base.x, self._angles) / (sample.time - base.time)
-        self.x, self.lag = sample.x - lag * slope, lag
-        return True
+        return sample.x - lag * slope, lag
 
 
 class ArrivalClock:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lpc_ros.data.signals import Signal
+from lpc_ros.nodes.logic.motion.references import Reference
 from lpc_ros.nodes.logic.parameters import NodeSettings
-from lpc_ros.nodes.logic.references import Reference
 
 DT = 0.1
 ARM = [Signal.parse(f"js:{field}[{joint}]") for field in ("position", "velocity") for joint in "ab"]

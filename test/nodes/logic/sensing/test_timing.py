@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lpc_ros.data.signals import Signal
-from lpc_ros.nodes.logic.states import StateReader
-from lpc_ros.nodes.logic.timing import ArrivalClock, Pacer
+from lpc_ros.nodes.logic.sensing.states import StateReader
+from lpc_ros.nodes.logic.sensing.timing import ArrivalClock, Pacer
 
 DT = 0.05
 
@@ -16,8 +16,8 @@ def paced(times, message, angles=()):
     for time in times:
         pacer.add(sample := states.add("js", message(time), time))
         if pacer.is_due(sample):
-            periods = pacer.tick(sample)
-            ticks.append((time - pacer.lag, pacer.x[0], periods or 1.0))
+            _, x, lag, periods = pacer.tick(sample)
+            ticks.append((time - lag, x[0], periods or 1.0))
     return np.array(ticks).T
 
 

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lpc_ros.control.transitions import Array
 from lpc_ros.data.signals import Signal, SignalError, stamp_of
+from lpc_ros.nodes.logic.sensing.stamps import StampClock
 
-SAME_CLOCK = 3.0  # periods; a stamp further than this from its arrival is on another clock
-OWN_CLOCK = 60.0  # s; a smaller lag may be a delay, and not a difference between clocks
-DRIFT = 0.02  # s per s by which two clocks may part
+TRANSIT_LEAK = 0.02  # s per s by which the shortest transit is forgotten
 INTERVAL_GAIN = 0.2  # weight of the newest message in the usual time between messages
 
 
@@ -34,29 +33,20 @@ class Sample:
 class _Timing:
     """When a signal was last measured. Signals that come in the same messages share one."""
 
-    stamp: float | None = None
-    offset: float = 0.0  # the node's clock minus the stamps' clock
-    shared: bool = False  # whether the stamps are on the node's clock, so that they tell a message's age
+    clock: StampClock = StampClock()
+    stamped: bool = False
     time: float = -math.inf
     arrival: float = -math.inf
     transit: float = math.inf  # the least time from measurement to arrival, of late
     interval: float = math.inf
 
-    def after(self, stamp: float | None, now: float, dt: float, timeout: float) -> _Timing | None:
-        """The timing after a message with this stamp, or None if the stamp shows it to be stale."""
-        time, offset, shared, transit = now, self.offset, self.shared, self.transit
-        if stamp is not None and stamp != self.stamp:
-            # On the node's clock, a late stamp is a delay. Otherwise it shows the offset between the clocks.
-            if shared and self.stamp is not None and self.stamp < stamp < now:
-                if now - stamp - transit > timeout:
-                    return None
-            elif self.stamp is None or abs(stamp + offset - now) > SAME_CLOCK * dt:
-                shared = abs(stamp - now) <= SAME_CLOCK * dt
-                offset, transit = 0.0 if shared else now - stamp, math.inf
-            time = stamp + offset
+    def after(self, clock: StampClock, stamp: float | None, now: float, dt: float) -> _Timing:
+        """The timing after a fresh message. A stamp that is stuck gives way to the arrival."""
+        time = now if stamp is None or stamp == self.clock.stamp else stamp + clock.offset
         gap = min(abs(time - self.time), 2 * dt)
         interval = gap if self.interval >= 2 * dt else self.interval + INTERVAL_GAIN * (gap - self.interval)
-        return _Timing(stamp, offset, shared, time, now, min(now - time, transit + DRIFT * gap), interval)
+        transit = self.transit + TRANSIT_LEAK * gap if clock.offset == self.clock.offset else math.inf
+        return _Timing(clock, stamp is not None, time, now, min(now - time, transit), interval)
 
 
 _NEVER = _Timing()
@@ -67,7 +57,8 @@ class _Part:
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
-        self.values: list[float] = []
+        self.values: list[float] = []  # the last that were fresh
+        self.heard: tuple[float | None, list[float]] = None, []  # the last stamp and values, fresh or not
         self.timing = _NEVER
         self.problem = ""
         self._names: list[str] | None = None  # the joints of the last message,
@@ -85,7 +76,7 @@ class _Part:
             self.problem = f"{self.signal} is missing from the messages" + (names and f" (on {names})")
         elif not all(map(math.isfinite, values)):
             self.problem = f"{self.signal} is not finite"
-        elif stamp is not None and stamp == self.timing.stamp and values == self.values:
+        elif stamp is not None and (stamp, values) == self.heard:
             self.problem = f"{self.signal} repeats one value with one stamp"
         else:
             return values
@@ -107,9 +98,12 @@ class _Part:
 class StateReader:
     """Assembles the state from any number of topics, and from messages that each hold part of it."""
 
-    def __init__(self, signals: Sequence[Signal], size: int, dt: float, timeout: float) -> None:
+    def __init__(
+        self, signals: Sequence[Signal], size: int, dt: float, timeout: float, stamp_clock: str = "auto"
+    ) -> None:
         self._parts = [_Part(signal) for signal in signals]
-        self._size, self._dt, self._timeout = size, dt, timeout
+        self._size, self._dt, self._timeout, self._stamp_clock = size, dt, timeout, stamp_clock
+        self.changed = False  # whether the last message had new values, however old they were
         self._topics = {signal.topic for signal in signals}
         self._named: set[str] = set()
 
@@ -127,32 +121,47 @@ class StateReader:
         updated = self._update(topic, message, now)
         values = [value for part in self._parts for value in part.values]
         timings = {part.timing for part in self._parts}
-        if not updated or len(values) != self._size or _NEVER in timings:
-            return None
         oldest = min(timings, key=lambda timing: timing.time)
+        if not updated or len(values) != self._size or oldest.time == -math.inf:
+            return None
         return Sample(
             np.array(values),
             time=oldest.time,
             arrival=min(timing.arrival for timing in timings),
             earliest=max(timing.time + timing.transit for timing in timings),
             interval=max(timing.interval for timing in timings),
-            stamped=oldest.stamp is not None,
+            stamped=oldest.stamped,
         )
 
     def _update(self, topic: str, message: Any, now: float) -> bool:
         """Take what is new and usable in a message, and say whether there was any."""
-        stamp = stamp_of(message)
-        advanced: dict[_Timing, _Timing | None] = {}
+        stamp = None if self._stamp_clock == "none" else stamp_of(message)
+        dated: dict[_Timing, tuple[_Timing, bool]] = {}
+        self.changed = False
         for part in self._parts:
             if part.signal.topic != topic or (values := part.read(message, stamp)) is None:
                 continue
-            if part.timing not in advanced:
-                advanced[part.timing] = part.timing.after(stamp, now, self._dt, self._timeout)
-            if timing := advanced[part.timing]:
-                part.values, part.timing, part.problem = values, timing, ""
+            self.changed |= values != part.heard[1]
+            part.heard = stamp, values
+            if part.timing not in dated:
+                dated[part.timing] = self._date(part.timing, stamp, now)
+            part.timing, fresh = dated[part.timing]
+            if fresh:
+                part.values, part.problem = values, ""
             else:
-                part.problem = f"{part.signal} arrives {now - (stamp or now):.2g} s after its stamp"
-        return any(advanced.values())
+                lag = now - (stamp or now)
+                side = "after" if lag >= 0 else "before"
+                part.problem = f"{part.signal} arrives {abs(lag):.2g} s {side} its stamp"
+        return any(fresh for _, fresh in dated.values())
+
+    def _date(self, timing: _Timing, stamp: float | None, now: float) -> tuple[_Timing, bool]:
+        """A signal's timing after a message, and whether that message is fresh."""
+        clock = timing.clock
+        if stamp is not None and stamp != clock.stamp:
+            clock = clock.after(stamp, now, self._timeout, self._stamp_clock)
+            if stamp != clock.stamp:
+                return replace(timing, clock=clock), False
+        return timing.after(clock, stamp, now, self._dt), True
 
     def forget(self) -> None:
         """Drop all readings, whose times mean nothing after a clock jump."""
@@ -167,11 +176,11 @@ class StateReader:
         return oldest.problem or f"no {'new ' * bool(oldest.values)}message has come on {oldest.signal.topic}"
 
     def lag(self) -> str:
-        """A warning if stamps trail the node's clock by too little to be on a clock of their own, or ''."""
-        for part in self._parts:
-            if self._timeout < part.timing.offset < OWN_CLOCK:
-                behind = f"the stamps on {part.signal.topic} are {part.timing.offset:.2g} s behind"
-                return f"{behind}: the link is slow, or the clocks are not synchronised"
+        """A warning if stamps that are taken to be on another clock may be late instead, or ''."""
+        for part in self._parts if self._stamp_clock == "auto" else ():
+            if doubt := part.timing.clock.doubt(self._timeout):
+                cause = "the link is slow, or the clocks are not synchronised (see stamp_clock)"
+                return f"the stamps on {part.signal.topic} {doubt}: {cause}"
         return ""
 
     def _pin_names(self, topic: str, message: Any) -> None:

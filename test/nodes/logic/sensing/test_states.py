@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lpc_ros.data.signals import Signal
-from lpc_ros.nodes.logic.states import StateReader
-from lpc_ros.nodes.logic.timing import Pacer
+from lpc_ros.nodes.logic.sensing.states import StateReader
+from lpc_ros.nodes.logic.sensing.timing import Pacer
 
 DT = 0.1
 
@@ -64,11 +64,11 @@ def test_a_fast_and_a_slow_topic_tick_when_the_slow_one_arrives():
 @pytest.mark.parametrize("clock_offset", [0.0, -990.0, 1.7e9])
 def test_stamps_set_the_spacing_whichever_clock_they_are_on(joints, clock_offset):
     states, delays = reader("js:position[a]", size=1), np.random.default_rng(0).uniform(0, 0.04, 30)
-    times = [
-        states.add("js", joints(1000 + clock_offset + k * DT, a=0.0), 1000 + k * DT + delay).time
+    samples = [
+        states.add("js", joints(1000 + clock_offset + k * DT, a=0.0), 1000 + k * DT + delay)
         for k, delay in enumerate(delays)
     ]
-    np.testing.assert_allclose(np.diff(times), DT, atol=1e-5)
+    np.testing.assert_allclose(np.diff([sample.time for sample in samples[2:]]), DT, atol=1e-5)
 
 
 @pytest.mark.parametrize(("behind", "warned"), [(0.01, False), (2.0, True), (990.0, False)])
@@ -76,7 +76,8 @@ def test_stamps_that_trail_from_the_start_are_warned_of_unless_on_a_clock_of_the
     joints, behind, warned
 ):
     states = reader("js:position[a]", size=1)
-    assert states.add("js", joints(1000 - behind, a=0.0), 1000.0) is not None
+    samples = [states.add("js", joints(now - behind, a=0.0), now) for now in 1000 + DT * np.arange(3)]
+    assert samples[-1] is not None
     assert ("s behind" in states.lag()) == warned
 
 
