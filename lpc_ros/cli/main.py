@@ -15,6 +15,7 @@ COMMANDS = {  # and their modules
     "simulate": "simulate",
     "collect": "collect",
     "inspect": "inspect.command",
+    "probe": "probe.command",
     "reproduce": "paper.reproduce",
 }
 

@@ -10,20 +10,29 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
+from trajectory_msgs.msg import JointTrajectory
 
+from lpc_ros.data.signals import Signal
+from lpc_ros.data.trajectory import seconds
 from lpc_ros.nodes.common.runtime import run
+from lpc_ros.nodes.common.topics import Unserved, waiting
+from lpc_ros.nodes.logic.motion.joints import JointMotion
 from lpc_ros.nodes.simulators.node import SimNode
 from lpc_ros.sim import arm6
 from lpc_ros.sim.options import Arm6Options
-from lpc_ros.sim.references import preview
+from lpc_ros.sim.references import constant, preview
 
 PREVIEW = 50  # steps of the future in each reference message
+STATE = [
+    Signal("joint_states", ((field, joint),)) for field in ("position", "velocity") for joint in arm6.JOINTS
+]
 
 
 class Arm6Sim(SimNode):
     """The PD's commands go over the command topic like anyone's, so that a bag and lpc_controller see them.
 
     The arm stands still until something subscribes to its state, so that a recording misses no motion.
+    As under a trajectory controller, a message on `joint_trajectory` replaces the motion under way.
     """
 
     noise_scale = arm6.NOISE_SCALE
@@ -33,6 +42,11 @@ class Arm6Sim(SimNode):
         self._arm_options = options = self.read_options(Arm6Options)
         self._arm, self._motion = arm6.Arm6(options.dt), arm6.motion(options)
         self.x = self._arm.state
+        if options.motion == "still":
+            self._motion = constant(self.x)
+        self._trajectories = self.create_subscription(
+            JointTrajectory, "joint_trajectory", lambda _: None, 1, callback_group=Unserved()
+        )
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self._references = self.create_publisher(Float64MultiArray, "reference", 10)
         self._pd: Any = self.create_publisher(Float64MultiArray, arm6.COMMAND_TOPIC, 10)
@@ -55,6 +69,8 @@ class Arm6Sim(SimNode):
         return {"under the PD": float(self._pd is not None)}
 
     def publish(self, measured: np.ndarray, stamp: Time) -> None:
+        for message, _ in waiting(self._trajectories):
+            self._follow(message, seconds(stamp))
         if self._references.get_subscription_count():
             ahead = preview(self._motion, self.tick, self._arm_options.dt, PREVIEW)
             self._references.publish(Float64MultiArray(data=ahead.ravel().tolist()))
@@ -75,6 +91,15 @@ class Arm6Sim(SimNode):
             )
             self.destroy_publisher(self._pd)
             self._pd = None
+
+    def _follow(self, trajectory: JointTrajectory, now: float) -> None:
+        start, origin = self.task_time, self.reference()
+        try:
+            motion = JointMotion(trajectory, now, origin, STATE, ())
+        except ValueError as error:
+            self.get_logger().error(f"ignored a trajectory: {error}", throttle_duration_sec=1.0)
+            return
+        self._motion = lambda t: motion(t - start, origin)
 
     def _pd_is_due(self) -> bool:
         """Whether the PD answers the state just sent. Also activates the controller at its time."""

@@ -15,11 +15,15 @@ SHAPES = ("paper", "constant", "steps", "sine")
 
 @dataclass(frozen=True)
 class SimOptions:
-    dt: float = option(0.1, NUMBER, "Seconds per step.", minimum=0.001)
-    duration: float = option(0.0, NUMBER, "Exit after this many seconds of the task; 0 for never.", minimum=0)
-    lock_step: bool = option(False, BOOLEAN, "Publish /clock and step as soon as each command arrives.")
+    dt: float = option(0.1, NUMBER, "Seconds of simulated time in each step of the plant.", minimum=0.001)
+    duration: float = option(
+        0.0, NUMBER, "Seconds of the task after which the simulator exits. With 0 it runs on.", minimum=0
+    )
+    lock_step: bool = option(
+        False, BOOLEAN, "Publish /clock, and step the plant as soon as each command arrives."
+    )
     noise: float = option(0.0, NUMBER, "Standard deviation of the noise on each published state.", minimum=0)
-    seed: int = option(0, INTEGER, "Seed of the noise.", minimum=0)
+    seed: int = option(0, INTEGER, "Seed of the sensor noise, and of any random data or motion.", minimum=0)
     trace: str | None = option(None, TEXT, "CSV file for the true state, reference and input of each step.")
 
     def __post_init__(self) -> None:
@@ -28,49 +32,87 @@ class SimOptions:
 
 @dataclass(frozen=True)
 class ArmOptions(SimOptions):
-    dt: float = option(0.02, NUMBER, "Seconds per step.", minimum=0.001)
-    payload: float = option(0.5, NUMBER, "Kilograms added at the tip after the first wave.", minimum=0)
+    dt: float = option(0.02, NUMBER, "Seconds of simulated time in each step of the plant.", minimum=0.001)
+    payload: float = option(
+        0.5,
+        NUMBER,
+        "Kilograms added at the arm's tip once it has followed one period of its trajectory.",
+        minimum=0,
+    )
 
 
 @dataclass(frozen=True)
 class Arm6Options(SimOptions):
-    dt: float = option(0.02, NUMBER, "Seconds per step; the PD needs 50 Hz.", minimum=0.001, maximum=0.02)
+    dt: float = option(
+        0.02,
+        NUMBER,
+        "Seconds in each step of the arm. Its PD needs 50 Hz or more.",
+        minimum=0.001,
+        maximum=0.02,
+    )
     noise: float = option(
-        1e-4, NUMBER, "Noise on each angle in rad; on each rate, 50 times as much.", minimum=0
+        1e-4,
+        NUMBER,
+        "Standard deviation of the noise on each angle, in rad. Each rate has 50 times as much.",
+        minimum=0,
     )
     motion: str = option(
-        "waypoints", TEXT, "Moves between random poses, or a periodic wave.", choices=("waypoints", "wave")
+        "waypoints",
+        TEXT,
+        "What the arm does until it is sent a trajectory: move between random poses, follow a periodic wave, "
+        "or stand still.",
+        choices=("waypoints", "wave", "still"),
     )
     activate_at: float | None = option(
         None,
         NUMBER,
-        "Activate lpc_controller after this many seconds. Unset: leave that to you.",
+        "Seconds after which the simulator activates lpc_controller. If unset, it never does.",
         positive=True,
     )
 
 
 @dataclass(frozen=True)
 class BaseOptions(SimOptions):
-    noise: float = option(0.002, NUMBER, "Noise on each state, in m, rad, m/s and rad/s.", minimum=0)
+    noise: float = option(
+        0.002, NUMBER, "Standard deviation of the noise on the odometry, in m, rad, m/s and rad/s.", minimum=0
+    )
     path: str = option(
         "eight",
         TEXT,
-        "The path that it asks for; none leaves that to you.",
+        "The path that the simulator publishes on the topic plan: a figure of eight, a line, or none.",
         choices=("eight", "line", "none"),
     )
 
 
 @dataclass(frozen=True)
 class PlantOptions(SimOptions):
-    plant: str = option("vdp", TEXT, "Which of the paper's examples.", choices=tuple(PLANTS))
-    preview: int = option(10, INTEGER, "Steps of the future in each reference message.", minimum=0)
-    reference_shape: str = option("paper", TEXT, "The example's own reference, or another.", choices=SHAPES)
-    reference_levels: tuple[float, ...] = option(
-        (0.5, 0.0, -0.5, 0.0), NUMBERS, "The states that steps visits, row by row; constant takes the first."
+    plant: str = option("vdp", TEXT, "Which of the paper's three plants is simulated.", choices=tuple(PLANTS))
+    preview: int = option(
+        10, INTEGER, "How many future steps each reference message holds, after the present one.", minimum=0
     )
-    reference_hold: float = option(5.0, NUMBER, "Seconds on each level.", positive=True)
-    reference_amplitude: float = option(1.0, NUMBER, "Amplitude of the sine.")
-    reference_frequency: float = option(1.0, NUMBER, "Its frequency in rad/s.", positive=True)
+    reference_shape: str = option(
+        "paper",
+        TEXT,
+        "The reference to publish: the paper's for this plant, a constant, steps or a sine.",
+        choices=SHAPES,
+    )
+    reference_levels: tuple[float, ...] = option(
+        (0.5, 0.0, -0.5, 0.0),
+        NUMBERS,
+        "The states that a reference of steps visits, row by row. A constant reference is the first row.",
+    )
+    reference_hold: float = option(
+        5.0,
+        NUMBER,
+        "Seconds for which a reference of steps stays on each of reference_levels.",
+        positive=True,
+    )
+    reference_amplitude: float = option(
+        1.0, NUMBER, "Amplitude of the reference when reference_shape is sine."
+    )
+    reference_frequency: float = option(
+        1.0, NUMBER, "Frequency of the reference in rad/s when reference_shape is sine.", positive=True
+    )
 
     def build(self) -> Plant:
         """The plant, with the chosen reference."""

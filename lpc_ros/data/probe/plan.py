@@ -107,7 +107,7 @@ def plan_probe(
     )
     if amplitude is None:
         amplitude = [_round_down(a) for a in np.minimum(AMPLITUDE[kind] * (high - low), 0.7 * largest)]
-    sizes = _one_each("amplitude", amplitude, names)
+    sizes = one_each("amplitude", amplitude, names)
     shake = np.column_stack([a * noise(i, a) if a else np.zeros(ticks) for i, a in enumerate(sizes)])
     peak, spare = np.abs(shake).max(axis=0), step_max - np.abs(np.diff(shake, axis=0)).max(axis=0)
     for i in np.flatnonzero((spare < 0.5 * (1 - DITHER_SPEED) * step_max) | (2 * peak > high - low)):
@@ -130,7 +130,7 @@ def plan_probe(
     return Plan(dt, tuple(tracked), names, kind, motion, faded, sizes, band, slowdown, *limits)
 
 
-def _one_each(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
+def one_each(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
     given = np.atleast_1d(np.asarray(values, float))
     if given.shape not in ((1,), (len(names),)) or not (np.isfinite(given) & (given >= 0)).all():
         raise ValueError(f"{what} takes one number of 0 or more, or one for each of {', '.join(names)}")
