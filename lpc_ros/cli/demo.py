@@ -8,7 +8,6 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +18,6 @@ from lpc_ros.sim import arm, base
 from lpc_ros.sim.loop import Run
 from lpc_ros.sim.plants import PLANTS
 from lpc_ros.sim.trace import read_trace
-
-if TYPE_CHECKING:
-    from lpc_ros.nodes.simulators.setup import Example
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +52,9 @@ def run(args: argparse.Namespace) -> int:
         status, failure = play(example, Path(folder), len(arm.JOINTS) if args.plant == "arm" else None)
         result = read_trace(trace)
     if result is not None:
-        _summarise(args.plant, example, result, status, plot)
+        summarise(
+            args.plant, result, status, plot, f"lpc demo {args.plant}: method {example.settings.method}"
+        )
     if failure:
         print(f"lpc demo: {failure}", file=sys.stderr)
     return int(bool(failure) or result is None or result.diverged)
@@ -68,9 +66,8 @@ def _usual_duration(name: str, dt: float) -> float:
     return arm.SETTLE + 2 * arm.PERIOD if name == "arm" else PLANTS[name].ticks * dt
 
 
-def _summarise(name: str, example: Example, result: Run, status: dict[str, str], plot: Path) -> None:
-    from lpc_ros.cli.plots import plot_run
-
+def summarise(name: str, result: Run, status: dict[str, str], plot: Path | None, title: str) -> None:
+    """Print how the example `name` went, and draw it if there is a `plot`."""
     events = {}
     if name == "arm":
         states, inputs = arm.STATE_NAMES[: len(arm.JOINTS)], arm.INPUT_NAMES
@@ -86,6 +83,9 @@ def _summarise(name: str, example: Example, result: Run, status: dict[str, str],
         states, inputs = PLANTS[name].state_names, PLANTS[name].input_names
         print_errors(result)
     print_timing(status)
-    reached = {event: time for event, time in events.items() if time < result.t[-1]}
-    plot_run(result, states, inputs, f"lpc demo {name}: method {example.settings.method}", plot, reached)
-    print(f"Plot: {plot}")
+    if plot:
+        from lpc_ros.cli.plots import plot_run
+
+        reached = {event: time for event, time in events.items() if time < result.t[-1]}
+        plot_run(result, states, inputs, title, plot, reached)
+        print(f"Plot: {plot}")

@@ -101,20 +101,21 @@ def _stop(node: subprocess.Popen) -> None:
 
 
 class StatusLine:
-    """Rewritten in place on a terminal; elsewhere one line every five seconds of the run.
+    """Rewritten in place on a terminal; elsewhere one line `every` so many seconds of the run.
 
     The error is the largest over the states, or for an arm with `joints` over its angles, without the rates.
     """
 
-    def __init__(self, trace: Path, joints: int | None = None) -> None:
-        self._trace, self._joints, self._terminal, self._next = trace, joints, sys.stdout.isatty(), 0.0
+    def __init__(self, trace: Path, joints: int | None = None, every: float = 5.0) -> None:
+        self._trace, self._joints, self._every = trace, joints, every
+        self._terminal, self._next = sys.stdout.isatty(), 0.0
 
     def show(self, status: dict[str, str]) -> None:
         now = read_trace(self._trace, last=1)
         if now is None:
             return
         error = np.abs(now.x - now.r)[:, : self._joints].max()
-        text = f"{now.t[0]:5.1f} s  {status.get('phase', 'starting'):<11}"
+        text = f"{now.t[0]:5.1f} s  {status.get('phase', 'running'):<11}"
         text += "" if np.isnan(error) else f"  error {error:.4f}"
         if status.get("ticks", "0") != "0":
             text += f"  tick {float(status.get('tick_time_median_ms', 0)):.1f} ms"
@@ -123,7 +124,7 @@ class StatusLine:
             print(f"\r{text}\x1b[K", end="", flush=True)
         elif now.t[0] >= self._next:
             print(text, flush=True)
-            self._next = now.t[0] // 5 * 5 + 5
+            self._next = (now.t[0] // self._every + 1) * self._every
 
     def close(self) -> None:
         if self._terminal:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from lifecycle_msgs.msg import Transition
-from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 from trajectory_msgs.msg import JointTrajectory
@@ -51,7 +50,6 @@ class Arm6Sim(SimNode):
         self._references = self.create_publisher(Float64MultiArray, "reference", 10)
         self._pd: Any = self.create_publisher(Float64MultiArray, arm6.COMMAND_TOPIC, 10)
         self._pd_sent: deque[list[float]] = deque(maxlen=10)  # all that may still be on their way
-        self._lifecycle: Any = self.create_client(ChangeState, "lpc_controller/change_state")
         self._activation: Any = None  # the future of the request
         self._activated_at = self._answered = -1  # ticks
         self.start(options, arm6.COMMAND_TOPIC, arm6.STATE_NAMES, arm6.INPUT_NAMES)
@@ -108,8 +106,8 @@ class Arm6Sim(SimNode):
             ready = activate_at is None or self._lifecycle.service_is_ready()
             return ready and self._states.get_subscription_count() > 0
         if self._activation is None and activate_at is not None and self.task_time >= activate_at:
-            request = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_ACTIVATE))
-            self._activation, self._activated_at = self._lifecycle.call_async(request), self.tick
+            self._activation = self.change_controller_state(Transition.TRANSITION_ACTIVATE)
+            self._activated_at = self.tick
         if self._activation is not None and self._arm_options.lock_step:
             # Each command is a step here, so only one of the two may answer. The PD answers this state once
             # the controller is active and has let it pass, and leaves all later ones to the controller.

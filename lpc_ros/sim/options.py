@@ -19,6 +19,11 @@ class SimOptions:
     duration: float = option(
         0.0, NUMBER, "Seconds of the task after which the simulator exits. With 0 it runs on.", minimum=0
     )
+    deactivate_at_end: bool = option(
+        False,
+        BOOLEAN,
+        "After duration, deactivate lpc_controller before exiting, so that it misses no state.",
+    )
     lock_step: bool = option(
         False, BOOLEAN, "Publish /clock, and step the plant as soon as each command arrives."
     )

@@ -7,6 +7,8 @@ import numpy as np
 
 from lpc_ros.sim.loop import Run
 
+_WIDEST_NUMBER = 25  # characters, with its comma
+
 
 class TraceWriter:
     def __init__(self, path: str, state_names: Sequence[str], input_names: Sequence[str]) -> None:
@@ -26,8 +28,14 @@ class TraceWriter:
 
 def read_trace(path: Path, last: int | None = None) -> Run | None:
     """The steps written so far, or only the `last` few; None before the first."""
-    header, *lines = path.read_text().split("\n") if path.exists() else [""]
-    lines = lines[:-1]  # empty, or still being written
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        header = file.readline().decode()
+        if last:  # a long run has megabytes before them
+            tail = (last + 2) * _WIDEST_NUMBER * (header.count(",") + 1)
+            file.seek(max(file.tell(), path.stat().st_size - tail))
+        lines = file.read().decode().split("\n")[:-1]  # the last is empty, or still being written
     if not lines:
         return None
     n = header.count(",reference ")

@@ -7,6 +7,7 @@ import pytest
 
 from lpc_ros import load_dataset
 from lpc_ros.cli.main import main
+from lpc_ros.nodes.controller import datasets
 from lpc_ros.nodes.simulators.parameters import load_settings
 from lpc_ros.nodes.simulators.setup import prepare
 from lpc_ros.sim.collect import collect
@@ -105,6 +106,20 @@ def test_a_users_mistake_is_refused_before_anything_starts(text, complaint, tmp_
     (tmp_path / "mine.yaml").write_text(text)
     with pytest.raises(ValueError, match=complaint):
         prepare("linear", tmp_path, tmp_path / "mine.yaml")
+
+
+def test_the_last_row_of_a_long_trace_is_read_alone(tmp_path):
+    writer = TraceWriter(str(tmp_path / "trace.csv"), ["a"], ["u"])
+    for k in range(1000):
+        writer.add(k, *np.full((3, 1), -k / 7e100))
+    writer.close()
+    assert read_trace(tmp_path / "trace.csv", last=1).x.tolist() == [[-999 / 7e100]]
+
+
+def test_an_examples_own_data_is_read_with_nothing_left_out(tmp_path):
+    said = []
+    assert len(datasets.load(prepare("vdp", tmp_path).node, said.append, said.append)) == 600
+    assert said == [f"{tmp_path / 'dataset.npz'}: 600 transitions"]
 
 
 def test_a_trace_is_read_without_its_unfinished_line(tmp_path):

@@ -40,9 +40,9 @@ def launch_hardware(rig, *arguments, prefix=()):
     return launch(rig, "hardware", f"params_file:={path}", *arguments, prefix=prefix)
 
 
-def assert_clean_exit(rig, process, nodes):
+def assert_clean_exit(rig, process, processes):
     assert rig.wait(process) == 0 and "Traceback" not in process.log, process.log
-    assert process.log.count("process has finished cleanly") == nodes, process.log
+    assert process.log.count("process has finished cleanly") == processes, process.log
 
 
 @pytest.mark.parametrize(
@@ -52,23 +52,31 @@ def assert_clean_exit(rig, process, nodes):
 def test_each_example_tracks_and_ends_after_its_duration(name, arguments, rig):
     trace = rig.folder / "trace.csv"
     process = launch(rig, f"{name}_sim", f"trace:={trace}", "lock_step:=true", "duration:=20", *arguments)
-    assert_clean_exit(rig, process, nodes=2)
+    assert_clean_exit(rig, process, processes=3)
+    assert "Steady error" in process.log and "rqt_plot" in process.log and "left out" not in process.log
     run = read_trace(trace)
     assert len(run.t) == 200
     assert np.all(run.steady_error(last=50) < 0.04)
 
 
 @pytest.mark.parametrize(
-    ("name", "phase", "nodes"),
-    [("vdp", "controlling", 2), ("base", "controlling", 3), ("arm", "exploring", 3)],
+    ("name", "phase", "processes"),
+    [("vdp", "controlling", 3), ("base", "controlling", 4), ("arm", "exploring", 4)],
 )
-def test_ctrl_c_ends_every_node_cleanly(name, phase, nodes, rig):
+def test_ctrl_c_ends_every_node_cleanly(name, phase, processes, rig):
     if name == "arm":
         pytest.importorskip("mujoco")
     process = launch(rig, f"{name}_sim", "namespace:=left")
     rig.until(lambda: rig.status("left/lpc_controller").get("phase") == phase)
     process.signal_group(signal.SIGINT)
-    assert_clean_exit(rig, process, nodes)
+    assert_clean_exit(rig, process, processes)
+
+
+def test_a_run_in_real_time_ends_with_its_summary_and_plot_and_the_controller_inactive(rig):
+    process = launch(rig, "vdp_sim", "duration:=4", f"plot:={rig.folder / 'run.png'}")
+    assert_clean_exit(rig, process, processes=3)
+    assert process.log.index("phase: inactive") < process.log.index("process has finished"), process.log
+    assert "Missed ticks" in process.log and (rig.folder / "run.png").exists()
 
 
 def test_the_six_joint_arm_works_under_its_pd_in_its_own_namespace(rig):
@@ -78,7 +86,7 @@ def test_the_six_joint_arm_works_under_its_pd_in_its_own_namespace(rig):
     process, states = launch(rig, "arm6_sim", "motion:=wave"), rig.listen(JointState, "sim/joint_states")
     rig.until(lambda: states and states[-1].position[0] > 0.1)
     process.signal_group(signal.SIGINT)
-    assert_clean_exit(rig, process, nodes=1)
+    assert_clean_exit(rig, process, processes=1)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +108,7 @@ def test_hardware_waits_for_activation_and_ctrl_c_stops_the_plant(rig):
     assert rig.transition("activate")
     rig.until(lambda: plant.at(1) and "guarding" in process.log)
     process.signal_group(signal.SIGINT)
-    assert_clean_exit(rig, process, nodes=2)
+    assert_clean_exit(rig, process, processes=2)
     rig.spin(0.2)
     assert plant.stopped
 

@@ -1,1 +1,1 @@
-"""The part of `lpc probe` that moves the robot. Only `node` imports ROS."""
+"""The part of `lpc probe` that moves the robot."""

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import math
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 
 from rclpy.node import Node
-from std_msgs.msg import String
 
 from lpc_ros.data.alignment.recorder import Recorder
 from lpc_ros.data.signals import Signal
 from lpc_ros.nodes.common.runtime import Finished, run, wall_timer
 from lpc_ros.nodes.common.topics import POLL, Input, Output, inputs, resolve, wait_for_any
-from lpc_ros.nodes.logic.guard import HEARTBEAT_TOPIC, Heartbeat
+from lpc_ros.nodes.probe.guard import GuardProcess
 from lpc_ros.nodes.probe.pilot import Pilot, Readings
 from lpc_ros.nodes.probe.wiring import Wiring, target_signals
 
@@ -49,7 +46,7 @@ class Probe(Node):
         self._columns: dict[Signal, list[Signal]] = {}  # of each given state signal, once it has been seen
         self._readings: Readings | None = None
         self._output: Output | None = None
-        self._guard: _Guard | None = None
+        self._guard: GuardProcess | None = None
         self._moving, self._looked = False, -math.inf
         self._deadline = time.monotonic() + PATIENCE + 10 * pilot.plan.dt
         wall_timer(self, 1e-3, self._turn)
@@ -170,7 +167,7 @@ class Probe(Node):
             raise ValueError(f"{type_name} cannot carry these targets; it needs floating-point fields")
         output.listen()
         if plan.kind == "speed":
-            self._guard = _Guard(self, output, type_name, self._wiring.state_timeout)
+            self._guard = GuardProcess(self, output, type_name, self._wiring.state_timeout)
         return output
 
     def _stamp(self) -> float:
@@ -180,34 +177,3 @@ class Probe(Node):
         newest = readings.arrivals.argmax()
         offset = readings.times[newest] - readings.arrivals[newest]  # zero without stamps
         return float(time.monotonic() + offset) if offset else time.time()
-
-
-class _Guard:
-    """A command_guard process that sends zeros if this one is killed or hangs: many drivers keep a speed."""
-
-    def __init__(self, node: Node, output: Output, type_name: str, timeout: float) -> None:
-        self._node, self._output, self._type, self._timeout = node, output, type_name, timeout
-        self._name, self._beaten = f"{node.get_name()}_guard", (-math.inf, False)
-        topic = f"{node.get_fully_qualified_name()}/{HEARTBEAT_TOPIC}"
-        self._publisher = node.create_publisher(String, topic, 1)
-        remaps = ["--ros-args", "-r", f"__node:={self._name}", "-r", f"{HEARTBEAT_TOPIC}:={topic}"]
-        command = [sys.executable, "-m", "lpc_ros.nodes.command_guard", *remaps, "--log-level", "warn"]
-        self._process = subprocess.Popen(command, start_new_session=True)
-
-    @property
-    def ready(self) -> bool:
-        publishers = self._node.get_publishers_info_by_topic(self._output.signals[0].topic)
-        return any(each.node_name == self._name for each in publishers)
-
-    def beat(self, driving: bool, stamp: float) -> None:
-        if driving != self._beaten[1] or time.monotonic() > self._beaten[0] + POLL / 2:
-            self._beaten, size = (time.monotonic(), driving), self._output.size
-            signals, zeros = list(map(str, self._output.signals)), [0.0] * size if driving else None
-            beat = Heartbeat(self._name, signals, self._type, size, zeros, self._timeout + POLL, POLL, stamp)
-            self._publisher.publish(String(data=beat.encode()))
-
-    def close(self) -> None:
-        self._beaten = -math.inf, False
-        self.beat(False, 0.0)
-        self._process.terminate()
-        self._process.wait()

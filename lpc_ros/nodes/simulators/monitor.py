@@ -1,7 +1,7 @@
 """Follow a controller's diagnostics from another process."""
 
+import time
 from collections.abc import Callable
-from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
@@ -10,6 +10,7 @@ from lpc_ros.nodes.common.runtime import Finished, run, wall_timer
 from lpc_ros.nodes.common.topics import Unserved, waiting
 
 PERIOD = 0.1  # s
+LAST_WORD = 1.0  # s to wait for the diagnostics of a controller that is exiting too
 
 
 def monitor(controller: str, poll: Callable[[dict[str, str]], bool]) -> dict[str, str]:
@@ -18,22 +19,37 @@ def monitor(controller: str, poll: Callable[[dict[str, str]], bool]) -> dict[str
     Returns the last values seen, with the status text under "message".
     """
     values: dict[str, str] = {}
+    run(lambda: _Monitor(controller, poll, values))
+    return values
 
-    def check(subscription: Any) -> None:
-        for message, _ in waiting(subscription):
-            for status in message.status:
-                if status.hardware_id == controller:
-                    values.update({pair.key: pair.value for pair in status.values}, message=status.message)
-        if not poll(values):
-            raise Finished
 
-    def create() -> Node:
-        node = Node("lpc_demo", use_global_arguments=False, start_parameter_services=False)
-        queue = node.create_subscription(
+class _Monitor(Node):
+    def __init__(
+        self, controller: str, poll: Callable[[dict[str, str]], bool], values: dict[str, str]
+    ) -> None:
+        super().__init__("lpc_monitor", use_global_arguments=False, start_parameter_services=False)
+        self._controller, self._poll, self._values, self._finished = controller, poll, values, False
+        self._queue = self.create_subscription(
             DiagnosticArray, "/diagnostics", lambda _: None, 10, callback_group=Unserved()
         )
-        wall_timer(node, PERIOD, lambda: check(queue))
-        return node
+        wall_timer(self, PERIOD, self._check)
 
-    run(create)
-    return values
+    def close(self) -> None:
+        deadline = time.monotonic() + LAST_WORD
+        while not self._finished and self._values.get("phase") != "inactive" and time.monotonic() < deadline:
+            time.sleep(PERIOD / 5)
+            self._take()
+
+    def _check(self) -> None:
+        self._take()
+        if not self._poll(self._values):
+            self._finished = True
+            raise Finished
+
+    def _take(self) -> None:
+        for message, _ in waiting(self._queue):
+            for status in message.status:
+                if status.hardware_id == self._controller:
+                    self._values.update(
+                        {pair.key: pair.value for pair in status.values}, message=status.message
+                    )

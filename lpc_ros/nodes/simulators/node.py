@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
@@ -20,6 +23,7 @@ from lpc_ros.sim.options import SimOptions
 from lpc_ros.sim.trace import TraceWriter
 
 SILENCE = 0.25  # wall s without a command after which lock-step publishes again
+PARTING = 3.0  # wall s to wait for the controller to be deactivated
 
 
 class SimNode(Node):
@@ -70,6 +74,8 @@ class SimNode(Node):
         self._rng = np.random.default_rng(options.seed)
         self._command: np.ndarray | None = None
         self._simulated = 0  # ns
+        self._lifecycle: Any = self.create_client(ChangeState, "lpc_controller/change_state")
+        self._ended = False
         group = None if options.lock_step else Unserved()
         self._commands = self.create_subscription(
             self.command_type, topic, self._on_command, 10, callback_group=group
@@ -79,6 +85,10 @@ class SimNode(Node):
             self._timer = wall_timer(self, SILENCE, self._on_silence)
         else:
             self._timer = wall_timer(self, options.dt, self._on_period)
+
+    def change_controller_state(self, transition: int) -> Any:
+        """Ask lpc_controller for a lifecycle transition, and return the future of its answer."""
+        return self._lifecycle.call_async(ChangeState.Request(transition=Transition(id=transition)))
 
     def close(self) -> None:
         if self._trace:
@@ -116,19 +126,33 @@ class SimNode(Node):
     def _step(self) -> None:
         options = self._options
         if self._command is not None:
-            if self._trace:
+            if self._trace and not self._ended:
                 noted = np.append(self._command, list(self.trace_notes().values()))
                 self._trace.add(self.tick * options.dt, self.x, self.reference(), noted)
-            if is_lost(self.x):
+            if is_lost(self.x) and not self._ended:
                 self.get_logger().error(f"control is lost: the state is {self.x.tolist()}")
                 raise Finished
             self.x = self.advance(self._command)
             self.tick += 1
             if self.task_start is not None and 0 < options.duration <= self.task_time + 1e-9:
-                raise Finished
+                self._end()
         self._simulated += round(options.dt * 1e9)
         self._measured = self.x + options.noise * self.noise_scale * self._rng.standard_normal(len(self.x))
         self._send()
+
+    def _end(self) -> None:
+        """Exit, or first run on, off the record, until the controller has been deactivated."""
+        if not (self._options.deactivate_at_end and self._lifecycle.service_is_ready()):
+            raise Finished
+        if not self._ended:
+            self._ended, deadline = True, time.monotonic() + PARTING
+            answer = self.change_controller_state(Transition.TRANSITION_DEACTIVATE)
+
+            def check() -> None:
+                if answer.done() or time.monotonic() > deadline:
+                    raise Finished
+
+            wall_timer(self, PARTING / 100, check)
 
     @property
     def task_time(self) -> float:

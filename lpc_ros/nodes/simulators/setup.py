@@ -11,12 +11,11 @@ import numpy as np
 
 from lpc_ros.control.options import options
 from lpc_ros.control.settings import Settings
-from lpc_ros.data.bags.writer import write_bag
 from lpc_ros.nodes.logic.parameters import NodeSettings, build, check_names, split
 from lpc_ros.nodes.parameter_files import write_sections
 from lpc_ros.nodes.simulators.parameters import CONTROLLER, parameters
 from lpc_ros.sim import base
-from lpc_ros.sim.collect import collect_episodes
+from lpc_ros.sim.collect import collect
 from lpc_ros.sim.options import ArmOptions, BaseOptions, PlantOptions, SimOptions
 
 SIMULATORS: dict[str, tuple[str, type[SimOptions]]] = {
@@ -69,14 +68,9 @@ def prepare(
     values = parameters(name, executable, params_file, simulator)
     check_names(values, table)
     sim: SimOptions = build(table, {"dt": node.dt, "preview": settings.horizon} | values)
-    if isinstance(sim, PlantOptions):
-        plant = sim.build()
-        if not node.dataset and not node.explore_amplitude:
-            bag = folder / "dataset"
-            write_bag(bag, collect_episodes(plant, seed=sim.seed), node.dt, plant.state_names)
-            node = replace(node, dataset=(str(bag),))
-    elif isinstance(sim, BaseOptions) and not node.dataset and not node.explore_amplitude:
-        log, file = base.joystick_log(node.dt, sim.noise, sim.seed), folder / "dataset.npz"
-        np.savez(file, x=log.x, u=log.u, x_next=log.x_next)
+    plant = sim.build() if isinstance(sim, PlantOptions) else None
+    if not (node.dataset or node.explore_amplitude or isinstance(sim, ArmOptions)):
+        log = collect(plant, seed=sim.seed) if plant else base.joystick_log(node.dt, sim.noise, sim.seed)
+        np.savez(file := folder / "dataset.npz", x=log.x, u=log.u, x_next=log.x_next)
         node = replace(node, dataset=(str(file),))
     return Example(executable, sim, node, settings)
