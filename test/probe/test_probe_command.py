@@ -121,7 +121,7 @@ def test_a_base_is_stopped_however_the_probe_ends(ending, status, base_log, rig)
     else:
         process.signal_group(signal.SIGINT if ending == "Ctrl-C" else signal.SIGKILL)
     assert rig.wait(process) == status and "Traceback" not in process.log, process.log
-    rig.until(lambda: not base.moving and not rig.node.count_publishers("/cmd_vel"))
+    rig.until(lambda: not base.moving and not any("guard" in name for name in rig.node.get_node_names()))
     if ending != "killed":
         recorded = load_dataset("probe.npz")
         assert len(recorded) > 10 and recorded.u.any()

@@ -104,6 +104,6 @@ def _save(args: argparse.Namespace, dataset: Dataset, recorder: Recorder) -> str
     if not len(new):
         return f"No transition was recorded: {lost or 'it was too short'}."
     named = Transitions(new.x, new.u, new.x_next, new.follows, log.state_names, log.input_names)
-    save_pool(args.output, named, dataset.dt, args.state or log.state_names, args.command or log.input_names)
+    save_pool(args.output, named, dataset.dt, args.state or (), args.command or ())
     again = shlex.join(["lpc", "inspect", *log_words(args, dataset, str(args.output))])
     return f"Wrote {len(new):,} transitions to {args.output}{lost and f'; left out {lost}'}. Next:\n  {again}"

@@ -16,11 +16,21 @@ BREADTH = 40.0  # the highest frequency over the lowest. The log's own motion co
 PEAK = 2.5  # times its RMS, which the dither never exceeds
 _CORNERS = 8  # tried across the band
 _CLIPPINGS = 20
+_STEP_CREST = 1.6  # the largest step over their RMS that those clippings reach
 
 
 def default_band(dt: float) -> tuple[float, float]:
     """The lowest and highest frequency in Hz."""
     return TOP / dt / BREADTH, TOP / dt
+
+
+def least_step(dt: float, band: tuple[float, float]) -> float:
+    """About the largest step of the smoothest dither in this band, for an RMS of 1."""
+    frequencies = np.linspace(*band, 200)
+    power = 1 / np.hypot(frequencies, band[0]) ** 2
+    return _STEP_CREST * float(
+        np.sqrt(np.average((2 * np.sin(np.pi * frequencies * dt)) ** 2, weights=power))
+    )
 
 
 def dither(

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from lpc_ros.control.transitions import Array, DataError, Transitions
 from lpc_ros.data.alignment.series import wrap_period
-from lpc_ros.data.probe.dither import PEAK, default_band, dither
+from lpc_ros.data.probe.dither import PEAK, default_band, dither, least_step
 from lpc_ros.data.probe.tracked import commands_are_targets, guess_kind, guess_tracked
 
 KINDS = ("position", "speed")
@@ -101,12 +101,9 @@ def plan_probe(
         steps = DITHER_SPEED * step_max[i] / size
         return dither(ticks, dt, band, steps, np.random.default_rng([seed, i]))
 
-    # With half of the dither's speed per tick of its RMS, most of its power lies in the lowest octaves.
-    largest = np.minimum(
-        2 * DITHER_SPEED * step_max * default_band(dt)[1] / band[1], (high - low) / (4 * PEAK)
-    )
+    largest = np.minimum(DITHER_SPEED * step_max / least_step(dt, band), (high - low) / (4 * PEAK))
     if amplitude is None:
-        amplitude = [_round_down(a) for a in np.minimum(AMPLITUDE[kind] * (high - low), 0.7 * largest)]
+        amplitude = [_round_down(a) for a in np.minimum(AMPLITUDE[kind] * (high - low), 0.8 * largest)]
     sizes = one_each("amplitude", amplitude, names)
     shake = np.column_stack([a * noise(i, a) if a else np.zeros(ticks) for i, a in enumerate(sizes)])
     peak, spare = np.abs(shake).max(axis=0), step_max - np.abs(np.diff(shake, axis=0)).max(axis=0)
@@ -174,7 +171,7 @@ def _repeat(runs: list[Array], ticks: int, slowdown: float, easing: int, kind: s
     pace = _ramp(np.minimum(np.arange(ticks), np.arange(ticks)[::-1]) / easing)
     rows = np.cumsum(pace) / slowdown
     if rows[-1] > last:  # to and fro, with the turns rounded off
-        rows = uniform_filter1d(last - np.abs(rows % (2 * last) - last), easing, mode="nearest")
+        rows = uniform_filter1d(last - np.abs(rows % (2 * last) - last), easing, mode="reflect")
     motion = np.column_stack([np.interp(rows, np.arange(last + 1), column) for column in stretch.T])
     return motion * (pace[:, None] / slowdown if kind == "speed" else 1.0), pace
 
