@@ -15,7 +15,9 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "namespace", default_value="sim", description="Of the node and its topics."
             ),
-            DeclareLaunchArgument("motion", default_value="waypoints", choices=["waypoints", "wave", "still"]),
+            DeclareLaunchArgument(
+                "motion", default_value="waypoints", choices=["waypoints", "wave", "still"]
+            ),
             Node(
                 package="lpc_ros",
                 executable="arm6_sim",
