@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from lpc_ros.cli.inspect.baseline import compare, read_reference
 from lpc_ros.cli.inspect.config import write_config
 from lpc_ros.cli.inspect.listing import list_files
+from lpc_ros.cli.inspect.next_step import next_step
 from lpc_ros.cli.inspect.report import describe
 from lpc_ros.cli.inspect.text import format_report
-from lpc_ros.cli.inspect.wiring import commanded_positions
 from lpc_ros.data.assessment.kinds import KINDS
 from lpc_ros.data.assessment.verdict import Assessment, assess
 from lpc_ros.data.bags.bag import is_bag
@@ -27,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "paths",
         nargs="+",
         metavar="PATH",
-        help="a bag, a table (text, .mat, .parquet or .ulg) or an .npz file",
+        help="a bag, a LeRobot folder, a table (text, JSON, .npz, .mat, .parquet or .ulg) or a saved pool",
     )
     for name, meaning in (("state", "state"), ("command", "inputs")):
         parser.add_argument(
@@ -53,6 +54,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(KINDS)}: for all inputs or one each (default: what the data shows)",
     )
     parser.add_argument(
+        "--reference",
+        nargs="+",
+        action="extend",
+        metavar="SIGNAL",
+        help="what the log's controller followed, one for each tracked state, to compare its error with ours",
+    )
+    parser.add_argument(
         "--dt",
         type=_seconds,
         help="the control period in seconds (default: the state's, or a multiple if that is too short)",
@@ -68,6 +76,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--angles", nargs="*", type=int, metavar="INDEX", help="the states that are angles (default: guessed)"
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the data and the predictions")
+    parser.add_argument("--verbose", action="store_true", help="print a row for every topic and signal")
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument(
         "--write-config", type=Path, metavar="FILE", help="write parameters for lpc_controller"
@@ -90,16 +99,18 @@ def run(args: argparse.Namespace) -> int:
     offered = {
         signal for file in report["files"] for source in file["contents"] for signal in source["signals"]
     }
-    args.state, args.command = _split_commas(args.state, offered), _split_commas(args.command, offered)
-    args.track = _split_commas(args.track, offered)
+    for flag in ("state", "command", "track", "reference"):
+        setattr(args, flag, _split_commas(getattr(args, flag), offered))
     try:
         dataset = _read(args, args.dt, args.row_period)
     except ValueError as error:
         _show(report | {"error": str(error)}, args)  # the listing helps to put the names right
         raise
     free_dt = args.dt is None and all(file["kind"] != "pool" for file in report["files"])
-    dataset, assessment = _judge(args, dataset, _DT_CHANGES * free_dt)
-    _show(report | describe(dataset, assessment), args)
+    track, reference = _tracked(args, dataset), read_reference(args, report["files"], dataset)
+    dataset, assessment = _judge(args, dataset, track, _DT_CHANGES * free_dt)
+    report |= describe(dataset, assessment, compare(reference, assessment))
+    _show(report | next_step(args, dataset, assessment), args)
     if args.plot:
         plot(args.plot, dataset, assessment)
         print(f"Wrote {args.plot}.", file=sys.stderr)
@@ -112,17 +123,18 @@ def _read(args: argparse.Namespace, dt: float | None, row_period: float | None) 
     return read_dataset(args.paths, dt, args.state, args.command, args.time, True, row_period)
 
 
-def _judge(args: argparse.Namespace, dataset: Dataset, dt_changes: int) -> tuple[Dataset, Assessment]:
+def _judge(
+    args: argparse.Namespace, dataset: Dataset, track: list[int] | None, dt_changes: int
+) -> tuple[Dataset, Assessment]:
     """Assess the dataset, and read it again, up to `dt_changes` times, if it needs a longer period."""
-    servos, track = commanded_positions(dataset.transitions), _tracked(args, dataset)
-    assessment = assess(dataset, args.angles, servos, True, track, args.command_kind or ())
+    assessment = assess(dataset, args.angles, True, track, args.command_kind or ())
     if not (dt_changes and assessment.longer_dt):
         return dataset, assessment
     try:
         slower = _read(args, assessment.longer_dt, dataset.row_period)
     except ValueError:  # the log is too short for that period
         return dataset, assessment
-    slower, again = _judge(args, slower, dt_changes - 1)
+    slower, again = _judge(args, slower, track, dt_changes - 1)
     again.dt_changes.insert(0, f"dt was raised to {assessment.longer_dt:g} s, as {assessment.dt_problem}")
     return slower, again
 
@@ -154,7 +166,8 @@ def _check_output(output: Path, inputs: list[str]) -> None:
     if output.is_dir() or not output.parent.is_dir():
         raise ValueError(f"cannot write {output}: expected the name of a file in a folder that exists")
     for path in (Path(name).expanduser().resolve() for name in inputs):
-        if output.exists() and (output.resolve() == path or is_bag(output)):
+        inside = any(path / folder in output.resolve().parents for folder in ("data", "meta"))  # of LeRobot
+        if output.exists() and (output.resolve() == path or inside or is_bag(output)):
             raise ValueError(f"{output} is part of the data; write to another file")
 
 
@@ -170,5 +183,5 @@ def _split_commas(words: list[str] | None, offered: set[str]) -> list[str] | Non
 
 
 def _show(report: dict[str, Any], args: argparse.Namespace) -> int:
-    print(json.dumps(report, indent=2) if args.json else format_report(report), flush=True)
+    print(json.dumps(report, indent=2) if args.json else format_report(report, args.verbose), flush=True)
     return 0

@@ -7,15 +7,27 @@ from typing import Any
 import numpy as np
 
 from lpc_ros.cli.inspect.tuning import describe_tuning
+from lpc_ros.data.assessment.advice import listed
 from lpc_ros.data.assessment.delay import Delay
+from lpc_ros.data.assessment.spectrum import excited_bands
 from lpc_ros.data.assessment.verdict import Assessment
 from lpc_ros.data.dataset import Dataset
 
 
-def describe(dataset: Dataset, assessment: Assessment) -> dict[str, Any]:
+def describe(dataset: Dataset, assessment: Assessment, baseline: list[dict[str, Any]]) -> dict[str, Any]:
+    """The findings. `baseline` is the comparison with the log's own controller."""
     data, held_out = dataset.transitions, assessment.held_out
     delays = assessment.delays or [Delay(None, 0, False)] * data.u.shape[1]
     changes = (data.u != np.roll(data.u, 1, axis=0))[1:].sum(axis=0)
+    kinds, stop, effect_error = assessment.kinds, assessment.stop, held_out and held_out.effect_error
+    bands = excited_bands(assessment.data) / dataset.dt if dataset.dt else np.full((len(delays), 2), np.nan)
+    notes = list(assessment.notes)
+    if unbeaten := [each["name"] for each in baseline if not each["beaten"]]:
+        notes.append(
+            f"The log's own controller already tracks {listed('state', unbeaten)} as well as this one is "
+            "expected to, so expect no gain there."
+        )
+    questions = [stop.question] if stop and stop.question else []
     return {
         "dt": dataset.dt,
         "transitions": len(data),
@@ -32,6 +44,11 @@ def describe(dataset: Dataset, assessment: Assessment) -> dict[str, Any]:
                 "independent_share": float(assessment.excitation.independence[i]),
                 "delay_ticks": delays[i].ticks,
                 "smooth": delays[i].smooth,
+                "kind": kinds and kinds.names[i],
+                "kind_reason": kinds and kinds.reasons[i],
+                "at_stop": stop and stop.action(i),
+                "excited_hz": bands[i].tolist() if np.isfinite(bands[i]).all() else None,
+                "effect_error": None if effect_error is None else float(effect_error[i]),
             }
             for i, name in enumerate(data.input_names)
         ],
@@ -52,8 +69,9 @@ def describe(dataset: Dataset, assessment: Assessment) -> dict[str, Any]:
             for i, name in enumerate(data.state_names)
         ],
         "rehearsal": assessment.trial and describe_tuning(assessment.data, assessment.trial),
-        "notes": assessment.notes,
+        "old_controller": baseline,
+        "notes": notes,
         "longer_dt": assessment.longer_dt,
         "verdict": assessment.verdict,
-        "advice": assessment.obstacles + assessment.doubts + assessment.dt_changes,
+        "advice": assessment.obstacles + assessment.doubts + questions + assessment.dt_changes,
     }

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import math
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from lpc_ros.control.transitions import Transitions
 from lpc_ros.data.dataset import DEFAULT_COMMAND, DEFAULT_STATE, Dataset
-from lpc_ros.data.signals import Signal, SignalError
+from lpc_ros.data.signals import Signal
 from lpc_ros.data.tables.recording import split_file
 
 Section = tuple[str, dict[str, Any]]  # a comment, and the parameters below it
+
+RATE_SHARE = 0.95  # of one message per tick, the least for a live state; recorded rates are a little off
 
 _ARRAY, _TRAJECTORY = "std_msgs/msg/Float64MultiArray", "trajectory_msgs/msg/JointTrajectory"
 _JOINT_STATE_FIELD = {"positions": "position", "velocities": "velocity", "effort": "effort"}
@@ -26,7 +29,7 @@ def wiring(args: argparse.Namespace, files: list[dict[str, Any]], dataset: Datas
     comment = "The dataset does not say which topics and command type the plant uses: check these."
     if bags := [file for file in files if file["kind"] == "bag"]:
         topics = {source["name"]: source for source in bags[0]["contents"]}
-        comment, live = _bag_topics(given, topics, dataset.transitions)
+        comment, live = _bag_topics(given, topics, dataset.transitions, dataset.dt or 0.0)
         data |= {f"dataset_{name}": signals for name, signals in given.items() if signals != live[name]}
     elif any(file["kind"] == "table" for file in files):
         data |= {f"dataset_{name}": [_anchored(s, paths) for s in signals] for name, signals in given.items()}
@@ -47,20 +50,6 @@ def wiring(args: argparse.Namespace, files: list[dict[str, Any]], dataset: Datas
     ]
 
 
-def commanded_positions(data: Transitions) -> list[int]:
-    """For each input, the state that measures its joint, if all are named as positions of such joints."""
-
-    def joints(names: tuple[str, ...]) -> list[str | None]:
-        signals = map(Signal.parse, names)
-        return [s.joint if s.steps[-1][0] in ("position", "positions") else None for s in signals]
-
-    try:
-        measured, commanded = joints(data.state_names), joints(data.input_names)
-    except SignalError:  # columns of a table
-        return []
-    return [measured.index(j) for j in commanded] if all(j and j in measured for j in commanded) else []
-
-
 def _anchored(signal: str, paths: list[Path]) -> str:
     """`FILE:COLUMN` with a FILE that means the same from any folder."""
     files, column = split_file(signal, paths)
@@ -71,7 +60,7 @@ def _anchored(signal: str, paths: list[Path]) -> str:
 
 
 def _bag_topics(
-    given: dict[str, list[str]], topics: dict[str, Any], data: Transitions
+    given: dict[str, list[str]], topics: dict[str, Any], data: Transitions, dt: float
 ) -> tuple[str, dict[str, Any]]:
     """The recorded topics, except where they only report what a controller measured and commanded."""
     try:
@@ -82,7 +71,9 @@ def _bag_topics(
         states, inputs = ([_by_name(n, topics) for n in names] for names in given.values())
     source, field = _source(inputs[0], topics), inputs[0].steps[-1][0]
     live = {**given, "command_type": source["type"]}
-    live["state"] = _from_joint_states(states, topics) or given["state"]
+    copies = _in_joint_states(states, topics)
+    fast = [signals for signals, rate in copies if rate * dt >= RATE_SHARE]
+    live["state"] = fast[0] if fast else given["state"]
     joints = [signal.joint for signal in inputs]
     reported = _is_controller_state(source) or (
         source["type"].endswith("/JointState") and any(_source(state, topics) is source for state in states)
@@ -95,6 +86,13 @@ def _bag_topics(
         command = [str(Signal(topic, signal.steps[-1:])) for signal in inputs]
         comment = "Each command is a trajectory of one point, for the trajectory controller to take at once."
         return comment, live | {"command": command, "command_type": _TRAJECTORY}
+    if reported and copies and not fast:
+        signals, rate = max(copies, key=lambda copy: copy[1])
+        raise ValueError(
+            f"{Signal.parse(signals[0]).topic} comes at {rate:.3g} Hz, too slowly for a dt of {dt:g} s, and "
+            f"{states[0].topic} ends with the controller that this one replaces: record a faster JointState "
+            f"topic, or use --dt {math.ceil(RATE_SHARE / (rate * dt)) * dt:.6g}"
+        )
     if reported:
         interface = _JOINT_STATE_FIELD.get(field, field)
         comment = (
@@ -108,18 +106,25 @@ def _bag_topics(
     return "The topics of the recording.", live
 
 
-def _from_joint_states(states: list[Signal], topics: dict[str, Any]) -> list[str]:
-    """A controller's feedback as the same signals of a JointState topic, which outlives the controller."""
+def _in_joint_states(states: list[Signal], topics: dict[str, Any]) -> list[tuple[list[str], float]]:
+    """A controller's feedback as the same signals of each JointState topic, with that topic's rate.
+
+    Such a topic outlives the controller, but may be a slow copy, as a Franka's `/joint_states` is.
+    """
     if not all(
         _is_controller_state(_source(s, topics)) and s.steps[0][0] in ("feedback", "actual") for s in states
     ):
         return []
+    fields, found = [(_JOINT_STATE_FIELD.get(s.steps[-1][0], ""), s.joint) for s in states], []
     for name, source in sorted(topics.items(), key=lambda item: not item[0].endswith("/joint_states")):
-        fields = [(_JOINT_STATE_FIELD.get(signal.steps[-1][0], ""), signal.joint) for signal in states]
         signals = [str(Signal(name, (field,))) for field in fields]
-        if source["type"].endswith("/JointState") and set(signals) <= set(source["signals"]):
-            return signals
-    return []
+        if (
+            source["type"].endswith("/JointState")
+            and source["rate"]
+            and set(signals) <= set(source["signals"])
+        ):
+            found.append((signals, source["rate"]))
+    return found
 
 
 def _is_controller_state(source: dict[str, Any]) -> bool:

@@ -1,7 +1,12 @@
-"""What kind of command each input is, which decides its limits and what is sent when control stops."""
+"""What kind of command each input is, which decides its limits and what is sent when control stops.
+
+The user's word comes first, then the field of a message type, then the data. A signal's name never decides
+against the data: where the two disagree, the kind is unknown, and the user is asked.
+"""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,60 +14,66 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lpc_ros.control.learning.model import Model
-from lpc_ros.control.resampled._steady import SteadyState
 from lpc_ros.control.transitions import Array, Transitions
-from lpc_ros.data.assessment.delay import standardised
-from lpc_ros.data.assessment.tuning import linearise
+from lpc_ros.data.assessment.relations import LAGS, changes, correlations, explained, following, smoothed
+from lpc_ros.data.signals import Signal, SignalError
 
 KINDS = ("position", "velocity", "effort", "other")
-SPEED_LIKE = 0.9  # correlation of an input with a position's change; an effort's is lower, for inertia
-LOADED = 0.6  # share of an effort's RMS that goes into holding still; friction alone passes for about 0.3
+LOOSELY, CLOSELY = 0.5, 0.9  # shares of a signal's variance that one other signal explains
+UNIT_GAIN = 1.35  # factor by which a servo's gain may differ from 1, as for a soft joint or a gripper
+SAG = 0.1  # of a signal's range; a servo with a larger offset would jump when its state is sent back to it
+PROMPT = 6.0  # ticks; a rate that lags its input by more is limited by inertia, and not by a speed loop
+SLOWEST_SERVO = 2.0  # s; a longer time constant belongs to a process
+INERTIA = 0.1  # share of an input's variance, beyond what holds the positions, that accelerations explain
+AT_ZERO = 0.02  # share of a log that commands of speed spend at exactly zero
+UNITS = (1.0, 180 / math.pi, 1000.0)  # the same with an offset, degrees per radian, millimetres per metre
+AMBIGUOUS = "a state follows it"  # the reason for a position that no rate confirms
 
-_POSITION = re.compile(r"pos|angle|theta|^q[\d_m]*\b", re.IGNORECASE)
-_EFFORT = re.compile(r"effort|torque|force|\btau|\bN ?m\b", re.IGNORECASE)
-_SPEED = re.compile(r"vel|speed", re.IGNORECASE)
-_JOINT = re.compile(r":.*\bpositions?\[|joint|^q_?\d", re.IGNORECASE)
+_FIELDS = {"position": "position", "positions": "position", "effort": "effort"}
+_FIELDS |= {"velocity": "velocity", "velocities": "velocity"}
+_POSITION_NAME = re.compile(r"pos|angle|theta|grip|finger|(\b|_)q[\d_m]*\b", re.IGNORECASE)
+_SPEED_NAME = re.compile(
+    r"vel|speed|rpm|rate|omega|twist|linear|angular|(\b|_)(v[xyz]?|w|dq|qd)(\b|[_\d])", re.I
+)
+_EFFORT_NAME = re.compile(r"effort|torque|force|\btau|\bN ?m\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Kinds:
-    """One entry for each input."""
+    """One entry for each input, but for `positions`."""
 
     names: tuple[str, ...]  # one of KINDS, or "unknown"
     servo_states: tuple[int, ...]  # the state that it is a target for, in that state's own units, else -1
+    reasons: tuple[str, ...] = ()  # what shows the kind
+    followers: tuple[int, ...] = ()  # the state that follows it closely, or whose rate does, else -1
+    positions: tuple[int, ...] = ()  # the states of a mechanism that are no rates
 
     def are(self, kind: str) -> NDArray[np.bool_]:
         return np.array(self.names) == kind
 
 
 def find_kinds(
-    data: Transitions, model: Model, stated: Sequence[str] = (), servo_states: Sequence[int] = ()
+    data: Transitions, dt: float | None, angles: Sequence[int] = (), stated: Sequence[str] = ()
 ) -> Kinds:
-    """The kinds that the data shows, unless they are `stated`, for all inputs or one each."""
+    """The kinds of the inputs. Those that are `stated`, for all inputs or one each, are taken as they are."""
     m = data.u.shape[1]
     if len(stated) not in (0, 1, m):
-        raise ValueError(
-            f"{len(stated)} command kinds are given; expected one, or one for each of {m} inputs"
-        )
-    named_efforts, slopes = all(map(_EFFORT.search, data.input_names)), linearise(model, data).mean(axis=0)
-    positions = [i for i, name in enumerate(data.state_names) if _POSITION.search(name.rpartition(":")[2])]
-    held = list(servo_states) or (
-        [] if named_efforts else _followers(data, model.features.held(slopes), positions)
-    )
-    # What drives joints, and is neither their position nor their speed, is an effort.
-    joints = any(map(_JOINT.search, data.state_names))
-    efforts = bool(positions) and not held and (named_efforts or (joints and not _speeds(data, positions)))
-    found = list(stated) or ["position" if held else "effort" if efforts else "other"]
-    names = tuple(found * (m // len(found)))
-    return Kinds(names, tuple(held[i] if held and names[i] == "position" else -1 for i in range(m)))
-
-
-def _speeds(data: Transitions, positions: list[int]) -> bool:
-    """Whether the inputs are named as speeds, or each goes with the change of one of the `positions`."""
-    changes = standardised((data.x_next - data.x)[:, positions])
-    alike = np.abs(standardised(data.u).T @ changes).max(axis=1) > SPEED_LIKE
-    return any(map(_SPEED.search, data.input_names)) or bool(alike.all())
+        raise ValueError(f"--command-kind names {len(stated)} kinds; expected 1, or {m}: one for each input")
+    log = _Evidence(data, dt, angles)
+    found = _by_majority([log.kind(i) for i in range(m)], log)
+    for i, name in enumerate(data.input_names):
+        if stated:
+            found[i] = stated[i % len(stated)], "as stated"
+        elif declared := _declared(name):
+            found[i] = declared, "by the field of the message"
+    names, reasons = zip(*found, strict=True)
+    servo_states = tuple(log.servo_state(i) if names[i] == "position" else -1 for i in range(m))
+    followers = np.where(log.share > CLOSELY, log.state, np.where(log.rate_share > CLOSELY, log.moved, -1))
+    speeds = log.is_rate.copy()
+    speeds[log.state[(np.array(names) == "velocity") & (log.share > log.rate_share)]] = True
+    joints = np.array([_declared(name) == "position" for name in data.state_names])
+    positions = np.flatnonzero(joints | (~speeds & bool(set(names) - {"other", "unknown"}))).tolist()
+    return Kinds(names, servo_states, reasons, tuple(followers.tolist()), tuple(positions))
 
 
 def drives_base(data: Transitions) -> bool:
@@ -70,25 +81,159 @@ def drives_base(data: Transitions) -> bool:
     return all(":" in name and ("linear." in name or "angular." in name) for name in data.input_names)
 
 
-def _followers(data: Transitions, held: Array, positions: list[int]) -> list[int]:
-    """For each input the position state that settles where it says, or nothing unless every input has one."""
-    if not positions:
-        return []
-    n, m = len(held), data.u.shape[1]
-    B, A = np.hsplit(held, [m])
-    gains = (np.linalg.pinv(np.eye(n) - A) @ B)[positions].T
-    offsets = data.u[:, :, None] - data.x_next[:, None, positions]
-    distance = np.sqrt(np.mean(offsets**2, axis=0)) / data.u.std(axis=0)[:, None]
-    # A servo that lags or sags is far from its command, but still has a steady gain of about 1.
-    follows = (distance < 0.8) | ((np.abs(gains - 1) < 0.25) & (distance < 3))
-    nearest = np.where(follows, distance, np.inf).argmin(axis=1)
-    return [positions[i] for i in nearest] if follows.any(axis=1).all() else []
+def _by_majority(found: list[tuple[str, str]], log: _Evidence) -> list[tuple[str, str]]:
+    """An arm's inputs are alike, but for a gripper.
+
+    Under efforts, a light wrist passes for a speed loop, and a shoulder that gravity loads for a servo.
+    """
+    kinds = [kind for kind, _ in found]
+    common = max(kinds, key=kinds.count)
+    if 2 * kinds.count(common) <= len(kinds) or common not in ("position", "effort"):
+        return found
+    for i, (kind, _) in enumerate(found):
+        if common == "effort" and kind != common and not (kind == "position" and log.own_units[i]):
+            found[i] = found[kinds.index(common)]
+        elif common == "position" and kind not in ("position", "velocity"):
+            follows = log.share[i] > LOOSELY and not log.is_rate[log.state[i]]
+            found[i] = (common, "like the other inputs") if follows else ("unknown", "no state follows it")
+    return found
 
 
-def carries_load(data: Transitions, model: Model) -> bool:
-    """Whether some input is needed in earnest to hold the plant still, where it moved the least."""
-    steady, typical = SteadyState(model, np.diag(data.x.std(axis=0) ** -2.0)), data.u.mean(axis=0)
-    speed = np.linalg.norm((data.x_next - data.x) / model.step_size, axis=1)
-    slowest = np.argsort(speed)[: len(data) // 4 + 1]
-    holding = np.array([steady.solve(typical, data.x[row]) for row in slowest[:: len(slowest) // 50 + 1]])
-    return bool((np.mean(holding**2, axis=0) > LOADED**2 * np.mean(data.u**2, axis=0)).any())
+class _Evidence:
+    """For each input, the `state` that follows it best, and the one whose rate does, which it `moved`."""
+
+    def __init__(self, data: Transitions, dt: float | None, angles: Sequence[int]) -> None:
+        self._data, self._dt, inputs = data, dt, np.arange(data.u.shape[1])
+        self._steps, self._u = changes(data, angles), smoothed(data.u, data.follows)
+        self._x = smoothed((data.x + data.x_next) / 2, data.follows)
+
+        fits = following(data.u, data.x, data.x_next, data.follows)
+        offsets = np.array([np.median(u[:, None] - data.x_next, axis=0) for u in data.u.T])
+        alike = (
+            _near_one(fits.gain) & (np.abs(offsets) < SAG * np.ptp(data.x, axis=0)) & (fits.share > LOOSELY)
+        )
+        self.state = (fits.share + alike).argmax(axis=1)
+        self.share, self._gain, self._lag, self.own_units = (
+            each[inputs, self.state] for each in (fits.share, fits.gain, fits.lag, alike)
+        )
+        fits = following(self._u, self._steps, self._steps, data.follows)
+        self.moved = fits.share.argmax(axis=1)
+        self.rate_share, self._rate_gain, self._rate_lag = (
+            each[inputs, self.moved] for each in (fits.share, fits.gain, fits.lag)
+        )
+
+        # [i, j]: state i is the rate of state j. Two servos that draw a circle only look like that.
+        pairs = (correlations(self._x, self._steps) > CLOSELY) & ~np.eye(data.x.shape[1], dtype=bool)
+        servos = np.isin(np.arange(len(pairs)), self.state[self.own_units | (self.share > CLOSELY)])
+        self._in_quadrature = pairs[:, servos].any(axis=1) & servos
+        pairs[np.ix_(servos, servos)] = False
+        self.has_rate, self.is_rate = pairs.any(axis=0), pairs.any(axis=1)
+        self.is_rate |= [_declared(name) == "velocity" for name in data.state_names]
+        alone = (
+            servos | np.isin(np.arange(len(pairs)), self.moved[self.rate_share > LOOSELY])
+        ) & ~self.has_rate
+        self.is_rate[alone] |= self._carry(alone, servos, angles)
+
+    def kind(self, i: int) -> tuple[str, str]:
+        """The kind that the data shows for one input by itself, and what shows it."""
+        j, names = self.state[i], self._data.state_names
+        if not self.is_rate[j] and (self.own_units[i] or self.share[i] > max(CLOSELY, self.rate_share[i])):
+            return self._target_kind(i)
+        if self.is_rate[j] and (self.own_units[i] or self.share[i] > CLOSELY):
+            if self._sets_speed(i, self._data.x[:, j], self._gain[i], self._lag[i], self.own_units[i]):
+                return "velocity", "a speed follows it"
+        elif self.rate_share[i] > CLOSELY and not self.is_rate[self.moved[i]]:
+            gain, steps = self._rate_gain[i], self._steps[:, self.moved[i]]
+            if self._sets_speed(
+                i, steps, gain, self._rate_lag[i], bool(self._dt and _near_one(gain / self._dt))
+            ):
+                return "velocity", "the rate of a state follows it"
+        joints = any(_declared(name) == "position" for name in names)
+        if joints or self.has_rate.any() or self._accelerates(i):
+            return "effort", "it accelerates the plant"
+        if _EFFORT_NAME.search(self._data.input_names[i]) or any(map(_POSITION_NAME.search, names)):
+            return "unknown", "no state follows it, and the log shows too little inertia for an effort"
+        return "other", "it sets no position, speed or acceleration"
+
+    def servo_state(self, i: int) -> int:
+        """The state that a position input is a target for in the same units, or -1."""
+        names, joint = self._data.state_names, _joint(self._data.input_names[i])
+        if joint is not None and joint in map(_joint, names):
+            return [_joint(name) for name in names].index(joint)
+        return int(self.state[i]) if self.own_units[i] else -1
+
+    def _target_kind(self, i: int) -> tuple[str, str]:
+        """For an input that a state settles at. By itself, a speed loop looks just like a position servo."""
+        j, data = self.state[i], self._data
+        names = f"{data.input_names[i]} {data.state_names[j]}"
+        if not self.own_units[i] and self._dt and self._lag[i] * self._dt > SLOWEST_SERVO:
+            if not _POSITION_NAME.search(names):
+                return "other", "a state follows it too slowly for a servo"
+            return "unknown", "a position follows it, but slowly and in other units"
+        if self.has_rate[j] or _declared(data.state_names[j]) == "position":
+            return "position", "a position follows it"
+        as_speed, as_position = (bool(each.search(names)) for each in (_SPEED_NAME, _POSITION_NAME))
+        stands = np.mean(~data.u[:, self.share > LOOSELY].any(axis=1)) > AT_ZERO
+        if stands and as_speed and not as_position:
+            return "velocity", "a state follows it, and the log stands still at zero"
+        if as_speed or _EFFORT_NAME.search(names) or ((stands or self._in_quadrature[j]) and not as_position):
+            return "unknown", "a state follows it, which may be a position or a speed"
+        if self.own_units[i]:
+            return "position", AMBIGUOUS
+        if as_position or any(
+            abs(abs(math.log(abs(self._gain[i]))) - math.log(unit)) < 0.05 for unit in UNITS
+        ):
+            return "position", "a state follows it in other units"
+        return "unknown", "a state follows it in other units, as under a servo, a motor or a valve"
+
+    def _sets_speed(self, i: int, rate: Array, gain: float, lag: float, own_units: bool) -> bool:
+        """Whether the `rate` obeys the input as under a speed loop, and is zero when the input is."""
+        u = self._data.u[:, i]
+        prompt = lag < (LAGS[-1] if own_units else PROMPT)
+        return prompt and abs(u.mean() - rate.mean() / gain) < SAG * np.ptp(u)
+
+    def _carry(
+        self, speeds: NDArray[np.bool_], servos: NDArray[np.bool_], angles: Sequence[int]
+    ) -> NDArray[np.bool_]:
+        """Whether each of the `speeds` moves a state that is no servo, as a base's wheels move its pose."""
+        x, steps = self._x[:, speeds], self._steps[:, ~servos]
+        carried = np.zeros(x.shape[1], dtype=bool)
+        turns = [turn(self._data.x[:, [j]]) for j in angles for turn in (np.cos, np.sin)]
+        for moves in (x * turn for turn in [1.0, *turns]):
+            share = explained(moves, steps)
+            for i in range(len(carried)):
+                needed = 1 - explained(np.delete(moves, i, axis=1), steps) > 2 * (1.001 - share)
+                carried[i] |= (needed & (share > CLOSELY)).any()
+        return carried
+
+    def _accelerates(self, i: int) -> bool:
+        """Whether the input goes into the states' second differences, as a force does."""
+        if self._dt and PROMPT * self._dt > SLOWEST_SERVO:
+            return False
+        rows = self._data.rows_with_past(2)
+        if len(rows) < 10 * self._x.shape[1]:
+            return False
+        terms = [self._x[rows - 1], self._steps[rows - 1], self._steps[rows] - self._steps[rows - 2]]
+        u = self._u[rows - 1][:, [i]]
+        static, damped, inertial = (explained(np.hstack(terms[:count]), u)[0] for count in (1, 2, 3))
+        return bool(inertial - damped > INERTIA * (1 - static))
+
+
+def _near_one(gain: Array) -> NDArray[np.bool_]:
+    return (gain > 1 / UNIT_GAIN) & (gain < UNIT_GAIN)
+
+
+def _declared(name: str) -> str | None:
+    """The kind that the field of a joint message or of a twist has by definition."""
+    try:
+        *parents, (field, key) = Signal.parse(name).steps
+    except SignalError:  # a column of a table
+        return None
+    if key is None:
+        return "velocity" if parents and parents[-1][0] in ("linear", "angular") else None
+    return _FIELDS.get(field)
+
+
+def _joint(name: str) -> str | None:
+    """The joint whose position a field of a message is."""
+    return Signal.parse(name).joint if _declared(name) == "position" else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from tqdm import tqdm
@@ -15,13 +15,16 @@ from lpc_ros.control.health import CERTAIN
 from lpc_ros.control.learning.excitation import Excitation, measure_excitation
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Transitions
+from lpc_ros.data.assessment.advice import PROBE, listed
 from lpc_ros.data.assessment.angles import find_angles
 from lpc_ros.data.assessment.bounds import Bounds, find_bounds
 from lpc_ros.data.assessment.delay import Delay, estimate_delays, possible_delay
 from lpc_ros.data.assessment.held_out import CLEARLY_BETTER, INFLUENCE, HeldOut, fold_count, hold_out
 from lpc_ros.data.assessment.history import fit_with_history, window_history
-from lpc_ros.data.assessment.kinds import carries_load, find_kinds
+from lpc_ros.data.assessment.kinds import Kinds, find_kinds
+from lpc_ros.data.assessment.screening import screen
 from lpc_ros.data.assessment.selection import liveliest, without_wild_values
+from lpc_ros.data.assessment.stop import Stop, choose_stop
 from lpc_ros.data.assessment.trial import Trial, choose_tuning, doubts_about_rehearsal
 from lpc_ros.data.dataset import Dataset, describe_losses
 
@@ -31,8 +34,6 @@ OWN_SHARE = 0.1  # of an input's spread, which neither the states nor the other 
 ROWS_PER_SIGNAL = 10  # the usual least for a regression
 SHORTEST_DT = 0.001  # s; the node accepts no shorter period
 TICK_SHARE = 0.5  # of the period; the rest is for the node, the middleware and the slower ticks
-TINY = 1e-9  # a range that no sensor resolves in its usual units; a simulator's rounding stays below it
-SINGLE_PRECISION = 4 * 2.0**-23  # a few steps of a 32-bit float, relative to its value
 _BAR = "Fitting and rehearsing {bar:30} {n_fmt}/{total_fmt} [{elapsed}]"
 
 
@@ -48,7 +49,8 @@ class Assessment:
     history: int = 0
     held_out: HeldOut | None = None
     bounds: Bounds | None = None
-    loaded: bool = False  # the inputs are efforts of joints that would fall without them
+    kinds: Kinds | None = None
+    stop: Stop | None = None
     trial: Trial | None = None
     longer_dt: float | None = None  # s; a period that would work, if this one is too short
     dt_problem: str = ""  # why it is too short
@@ -56,6 +58,7 @@ class Assessment:
     obstacles: list[str] = field(default_factory=list)  # why the data cannot be used
     doubts: list[str] = field(default_factory=list)  # why it may disappoint
     notes: list[str] = field(default_factory=list)  # what was left out
+    useless: list[str] = field(default_factory=list)  # signals that the advice says to leave out
 
     @property
     def verdict(self) -> str:
@@ -65,7 +68,6 @@ class Assessment:
 def assess(
     dataset: Dataset,
     angles: list[int] | None = None,
-    safe_hold: Sequence[int] = (),
     progress: bool = False,
     track: Sequence[int] | None = None,
     kinds: Sequence[str] = (),
@@ -75,13 +77,12 @@ def assess(
     Args:
         dataset: The transitions, with their `dt` and the counts of those dropped.
         angles: The states that wrap. Default: guessed.
-        safe_hold: For position commands, the state that measures each. Default: guessed.
         progress: Show a bar on a terminal.
         track: The states that will have a reference. Default: those that can rest at a chosen value.
         kinds: What kind of command the inputs are, for all or one each. Default: what the data shows.
 
     Raises:
-        ValueError: An entry of `angles` is not the index of a state.
+        ValueError: An entry of `angles` is not the index of a state, or `kinds` has the wrong length.
     """
     tame, wild = without_wild_values(dataset.transitions)
     data, n, m = liveliest(tame), tame.x.shape[1], tame.u.shape[1]
@@ -96,7 +97,8 @@ def assess(
         )
     if len(data) < len(tame):
         found.notes.append(f"The verdict rests on the {len(data):,} transitions with the most movement.")
-    found.obstacles += found.excitation.problems or _rounding_noise(data)
+    screening = screen(data, found.excitation)
+    found.obstacles, found.useless = screening.obstacles, screening.useless
     if n + m > MAX_WINDOW:
         found.obstacles.append(
             f"there are {n + m} states and inputs, and the limit is {MAX_WINDOW}: choose fewer"
@@ -105,9 +107,10 @@ def assess(
         problem = f"a period of {dataset.dt:g} s is below the controller's least, {SHORTEST_DT:g} s"
         found.obstacles.append(_lengthen(found, dataset, SHORTEST_DT / dataset.dt, problem))
     if not found.obstacles:
+        found.kinds = find_kinds(data, dataset.dt, angles, kinds)
         hidden = None if progress else True
         with tqdm(total=fold_count(data) + 3, bar_format=_BAR, delay=0.5, leave=False, disable=hidden) as bar:
-            _fit_and_rehearse(found, dataset, tame, safe_hold, track, kinds, bar)
+            _fit_and_rehearse(found, dataset, tame, found.kinds, track, bar)
     return found
 
 
@@ -115,9 +118,8 @@ def _fit_and_rehearse(
     found: Assessment,
     dataset: Dataset,
     tame: Transitions,
-    safe_hold: Sequence[int],
+    kinds: Kinds,
     track: Sequence[int] | None,
-    stated: Sequence[str],
     bar: tqdm,
 ) -> None:
     data = found.data
@@ -132,11 +134,10 @@ def _fit_and_rehearse(
     bar.update()
     found.history = model.features.history
     found.held_out = held_out = hold_out(data, found.history, found.angles, bar.update)
-    kinds = find_kinds(tame, model, stated, safe_hold)
     found.bounds = find_bounds(tame, model, kinds)
-    found.loaded = bool(kinds.are("effort").all()) and carries_load(tame, model)
+    found.stop = choose_stop(tame, model, kinds)
     found.doubts += _doubts_about_recording(dataset, found, model)
-    if held_out and (obstacle := _obstacle_to_prediction(held_out)):
+    if held_out and (obstacle := _obstacle_to_prediction(data, held_out, kinds)):
         found.obstacles.append(obstacle)
         return
 
@@ -145,7 +146,7 @@ def _fit_and_rehearse(
         bar.update()
 
     found.trial = trial = choose_tuning(data, model, held_out, found.delays, found.bounds, advance, track)
-    found.doubts += _doubts_about_prediction(found, trial) + doubts_about_rehearsal(data, trial)
+    found.doubts += _doubts_about_prediction(found, kinds, trial) + doubts_about_rehearsal(data, trial)
     if dataset.dt and (tick := trial.rehearsal.tick_time) > TICK_SHARE * dataset.dt:
         problem = f"a tick takes {1e3 * tick:.3g} ms here, over half the period of {1e3 * dataset.dt:g} ms"
         found.doubts.append(_lengthen(found, dataset, 1.25 * tick / (TICK_SHARE * dataset.dt), problem))
@@ -161,15 +162,6 @@ def _lengthen(found: Assessment, dataset: Dataset, factor: float, problem: str) 
     return f"{problem}: use --dt {found.longer_dt:g}{rows}"
 
 
-def _rounding_noise(data: Transitions) -> list[str]:
-    return [
-        f"state {name} moves by only {np.ptp(x):.2g}, which is rounding noise: check its sensor and record "
-        "again, or leave it out. If the movement is real, give it in smaller units"
-        for name, x in zip(data.state_names, data.x.T, strict=True)
-        if np.ptp(x) < TINY or (np.ptp(x) < SINGLE_PRECISION * np.abs(x).max() and len(np.unique(x)) < 10)
-    ]
-
-
 def _correlated_inputs(data: Transitions) -> list[tuple[int, int, float]]:
     varying = np.flatnonzero(np.ptp(data.u, axis=0) > 0).tolist()
     pairs = (
@@ -181,19 +173,24 @@ def _correlated_inputs(data: Transitions) -> list[tuple[int, int, float]]:
 def _doubts_about_recording(dataset: Dataset, found: Assessment, model: Model) -> list[str]:
     data, names = dataset.transitions, dataset.transitions.input_names
     uncertain = model.certainty.max(axis=0) < CERTAIN
-    doubts = [
-        f"inputs {names[i]} and {names[j]} move together (correlation {correlation:+.2f}): "
-        "record each changing while the other stays still"
-        for i, j, correlation in found.together
-        if abs(correlation) > COLLINEAR or uncertain[[i, j]].any()
-    ]
-    servos = found.bounds and found.bounds.kinds.are("position").all()  # they follow with no feedback
-    doubts += [
-        f"input {name} is nearly a function of the other signals, as under feedback: "
-        "record with a random signal added to it"
-        for name, share, in_doubt in zip(names, found.excitation.independence, uncertain, strict=True)
-        if share < OWN_SHARE and in_doubt and not servos
-    ]
+    doubts = []
+    if pairs := [
+        pair for pair in found.together if abs(pair[2]) > COLLINEAR or uncertain[list(pair[:2])].any()
+    ]:
+        i, j, correlation = max(pairs, key=lambda pair: abs(pair[2]))
+        others = f", and so do {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
+        doubts.append(
+            f"inputs {names[i]} and {names[j]} move together (correlation {correlation:+.2f}){others}: "
+            f"{PROBE}, or with each changing while the others stay still"
+        )
+    servos = (
+        found.kinds.are("position") if found.kinds else False
+    )  # which their states follow without feedback
+    if (hidden := (found.excitation.independence < OWN_SHARE) & uncertain & ~np.array(servos)).any():
+        doubts.append(
+            f"the other signals nearly determine {listed('input', compress(names, hidden))}, as under "
+            f"feedback: {PROBE}"
+        )
     if len(data) < (wanted := ROWS_PER_SIGNAL * (data.x.shape[1] + data.u.shape[1])):
         doubts.append(f"{len(data)} transitions are few: record at least {wanted}")
     # Gaps do not count: episodes are recorded that way on purpose.
@@ -204,13 +201,16 @@ def _doubts_about_recording(dataset: Dataset, found: Assessment, model: Model) -
     return doubts
 
 
-def _obstacle_to_prediction(held_out: HeldOut) -> str:
-    if (held_out.influence < INFLUENCE).all():
+def _obstacle_to_prediction(data: Transitions, held_out: HeldOut, kinds: Kinds) -> str:
+    unseen, unpredicted = (held_out.influence < INFLUENCE).all(), (held_out.ratio >= 1).all()
+    if (unseen or unpredicted) and max(kinds.followers) >= 0:
+        return _too_smooth(list(compress(data.input_names, np.array(kinds.followers) >= 0)))
+    if unseen:
         return (
             "no input has a visible effect on the state: check that these are the right signals, "
             "then record larger steps, or raise dt"
         )
-    if (held_out.ratio >= 1).all():
+    if unpredicted:
         return (
             'predictions are no better than "the state stays put": record for longer with larger steps, '
             "add the states that are missing, or raise dt"
@@ -218,27 +218,44 @@ def _obstacle_to_prediction(held_out: HeldOut) -> str:
     return ""
 
 
-def _doubts_about_prediction(found: Assessment, trial: Trial) -> list[str]:
-    data, held_out = found.data, found.held_out
+def _too_smooth(inputs: list[str]) -> str:
+    return (
+        f"the plant follows {listed('input', inputs)}, but the moves are too few or too smooth to show how "
+        f"fast it answers: {PROBE}"
+    )
+
+
+def _doubts_about_prediction(found: Assessment, kinds: Kinds, trial: Trial) -> list[str]:
+    data, held_out, doubts = found.data, found.held_out, []
     if held_out is None:
-        return ["there is too little variation to hold some data out as a test: record for longer"]
-    # A rate may be hard to predict for friction, which feedback deals with as long as the inputs drive it.
-    judged = trial.tracked | (held_out.influence.max(axis=0) < INFLUENCE)
-    doubts = [
-        f'state {name} is predicted with {ratio:.2g} times the error of "stays put" or of its mean: '
-        "record larger and longer moves of it, or add the states that drive it"
-        + ". No input moves it, so it gets no weight, as suits a measured disturbance"
-        * bool(undriven)
-        for name, ratio, undriven in zip(
-            data.state_names, held_out.ratio * judged, held_out.undriven, strict=True
+        return [f"there is too little variation to hold some data out as a test: {PROBE}, and for longer"]
+    if idle := list(compress(data.state_names, held_out.idle)):
+        found.useless += idle
+        doubts.append(
+            f"the log hardly ever moves {listed('state', idle)}: record moves, or leave such a state out"
         )
-        if ratio > CLEARLY_BETTER
-    ]
+    # A rate may be hard to predict for friction, which feedback deals with as long as the inputs drive it.
+    poor, undriven = (held_out.ratio > CLEARLY_BETTER) & ~held_out.idle, held_out.undriven
+    remedies = {
+        "record larger and longer moves, or add the states that are missing": poor
+        & trial.tracked
+        & ~undriven,
+        "no input moves such a state, so it gets no weight, as suits a measured disturbance": poor & undriven,
+    }
     doubts += [
-        f"input {name} has no visible effect: record larger steps of it, or leave it out"
-        for name, influence in zip(data.input_names, held_out.influence.max(axis=1), strict=True)
-        if influence < INFLUENCE
+        f"the model predicts {listed('state', compress(data.state_names, states))} little or no better than "
+        f'"stays put" or the mean: {remedy}'
+        for remedy, states in remedies.items()
+        if states.any()
     ]
+    unseen, followed = held_out.influence.max(axis=1) < INFLUENCE, np.array(kinds.followers) >= 0
+    if names := list(compress(data.input_names, unseen & followed)):
+        doubts.append(_too_smooth(names))
+    if names := list(compress(data.input_names, unseen & ~followed)):
+        doubts.append(
+            f"{listed('input', names)} {'have' if names[1:] else 'has'} no visible effect: {PROBE}, or leave "
+            "such an input out"
+        )
     if untested := fold_count(data) - len(held_out.fits):
         doubts.append(
             f"{untested} of {fold_count(data)} parts of the log could not be tested, as some signal moves in "

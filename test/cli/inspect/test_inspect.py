@@ -116,21 +116,6 @@ def test_a_position_that_ranged_over_many_turns_is_still_worth_moving(inspect, t
     assert 5.5 < x[0] < 6.1
 
 
-def test_position_commands_are_held_when_control_stops(inspect, tmp_path):
-    slow = np.repeat(U[::15], 15)
-    inspect({"position": lag(slow)}, {"target": slow}, "--write-config", "c.yaml")
-    assert parameters(tmp_path / "c.yaml")["safe_hold"] == [0]
-
-
-@pytest.mark.parametrize(("gain", "sag", "held"), [(1, 0, [0]), (1, 0.3, [0]), (3, 0, None)])
-def test_a_servo_is_known_by_its_steady_gain_however_it_lags_or_sags(inspect, tmp_path, gain, sag, held):
-    position = [0.0]
-    for target in U[:-1]:
-        position.append(0.95 * position[-1] + 0.05 * (gain * target - sag))
-    inspect({"position": np.array(position)}, {"target": U}, "--write-config", "c.yaml")
-    assert parameters(tmp_path / "c.yaml").get("safe_hold") == held
-
-
 def test_names_stay_text_in_the_config_and_the_plot(inspect, tmp_path):
     states, inputs = {'$\\x{ "a": #1, °C\x7f$': 1e6 * lag(U)}, {"y": U}
     inspect(states, inputs, "--write-config", "c.yaml", "--plot", "p.png")

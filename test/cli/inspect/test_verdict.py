@@ -101,7 +101,7 @@ def test_a_smooth_input_is_given_no_delay(inspect):
     u = np.sin(0.05 * np.arange(600)) + np.sin(0.13 * np.arange(600))
     report = inspect({"x": lag(lag(u)) + 0.002 * NOISE}, {"u": u})
     assert not report["inputs"][0]["delay_ticks"]
-    assert "cannot be told from this log" in format_report(report)
+    assert "cannot be told from this log" in format_report(report, verbose=True)
 
 
 def test_a_log_faster_than_the_node_gets_a_period_that_works(inspect, monkeypatch):
@@ -131,7 +131,7 @@ def test_the_rehearsal_foretells_the_error_that_noise_leaves(inspect):
         x = 0.8 * x + 0.2 * u
     expected = report["rehearsal"]["states"][0]["error"]
     assert 0.1 * expected < np.std(errors) < 2 * expected < 0.02
-    text = format_report(report)
+    text = format_report(report, verbose=True)
     assert all(part in text for part in (f"{expected:.2g}", "RMS change per tick", "A tick takes", CAVEAT))
 
 
@@ -148,7 +148,7 @@ def test_a_slow_lag_behind_a_noisy_sensor_gets_a_long_history(inspect):
 def test_wild_values_do_not_set_the_limits(inspect):
     x, u = lag(STEPS), STEPS.copy()
     x[200:206], u[400] = 900 + np.arange(6), -65535
-    report = inspect({"x": x}, {"u": u}, *WRITE)
+    report = inspect({"x": x}, {"u": u}, "--command-kind", "other", *WRITE)
     node, settings = written()
     assert settings.input_min == pytest.approx([STEPS.min()], rel=1e-5) and settings.state_max[0] < 2
     assert 0 < node.error_max[0] < 3 and "wild values" in report["notes"][0]
@@ -165,19 +165,11 @@ def joint(load, limit=np.inf):
     return np.transpose(rows)
 
 
-@pytest.mark.parametrize(
-    ("load", "names", "rests"),
-    [
-        (5, ("q0", "v0", "u0"), True),
-        (5, ("angle", "rate", "torque"), True),
-        (0, ("angle", "rate", "torque"), False),
-        (5, ("temperature", "trend", "heater"), False),
-    ],
-)
-def test_only_a_loaded_joint_rests_when_control_stops(inspect, load, names, rests):
+@pytest.mark.parametrize("load", [5, 0])
+def test_only_a_loaded_joint_rests_when_control_stops(inspect, load):
     q, w, torque = joint(load)
-    inspect({names[0]: q, names[1]: w}, {names[2]: torque}, *WRITE)
-    assert written()[0].safe_rest == rests
+    inspect({"a": q, "b": w}, {"c": torque}, *WRITE)
+    assert written()[0].safe_rest == bool(load)
 
 
 def test_a_joint_gets_more_torque_than_was_logged_unless_its_drive_saturated(inspect):
@@ -192,5 +184,5 @@ def test_a_plant_that_runs_away_gets_a_reserve_and_one_that_settles_does_not(ins
     q, w, force = joint(0)
     inspect({"x": q, "v": w}, {"u": force}, *WRITE)
     assert written()[1].input_max[0] > 1.5 * force.max()
-    inspect({"x": lag(NOISE)}, {"u": NOISE}, *WRITE)
+    inspect({"x": lag(NOISE)}, {"u": NOISE}, "--command-kind", "other", *WRITE)
     assert written()[1].input_max == pytest.approx([NOISE.max()], rel=1e-5)
