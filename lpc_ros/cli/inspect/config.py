@@ -36,8 +36,6 @@ def write_config(
         raise ValueError(f"{target} was not written: the data does not say its period, so give --dt")
     sections = [*wiring(args, files, dataset), _start(dataset.transitions), *tuning_sections(trial)]
     sections += [*tolerance_sections(assessment, trial, bounds, dataset.dt), _stop(stop, bounds)]
-    if max(stop.hold) >= 0 > min(stop.hold) and not any("servo_states" in each for _, each in sections):
-        sections.append(("The state that each input is a target for.", {"servo_states": list(stop.hold)}))
     split({name: value for _, section in sections for name, value in section.items()})
 
     lines = [
@@ -74,12 +72,14 @@ def _stop(stop: Stop, bounds: Bounds) -> Section:
         return "The inputs are positions: when control stops, hold these states.", {
             "safe_hold": list(stop.hold)
         }
-    held = " The inputs in servo_states hold their states." * (max(stop.hold) >= 0)
+    held: dict[str, Any] = {"safe_hold": list(stop.hold)} if max(stop.hold) >= 0 else {}
+    others = " Positions hold the states in safe_hold." * bool(held)
     if stop.rest:
         comment = "When control stops, send what by the model holds the plant still. This replaces no brake."
-        return comment + held, {"safe_rest": True}
+        return comment + others, {"safe_rest": True} | held
     safe = rounded(np.clip(0.0, bounds.input_min, bounds.input_max))
-    return f"Sent whenever control stops. Check that it is safe for your plant.{held}", {"safe_command": safe}
+    comment = "Sent whenever control stops. Check that it is safe for your plant."
+    return comment + others, {"safe_command": safe} | held
 
 
 def _yaml(value: Any) -> str:

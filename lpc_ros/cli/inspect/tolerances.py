@@ -48,9 +48,11 @@ def tolerance_sections(assessment: Assessment, trial: Trial, bounds: Bounds, dt:
     if moved.any() and not drives_base(data):
         tolerance = np.minimum(np.maximum(GOAL_RANGE * span, GOAL_MARGIN * largest), GOAL_SHARE * error_max)
         goal = {"goal_tolerance": _for(moved, tolerance), "goal_time": GOAL_TIME}
+        partial = {"allow_partial_joints_goal": True}
         sections.append(
             ("A trajectory fails unless it ends this near its goal, this many seconds late at most.", goal)
         )
+        sections.append(("A goal may leave out joints, as MoveIt's do with a gripper. Those hold.", partial))
     return sections
 
 

@@ -64,7 +64,7 @@ def test_a_config_only_watches_until_the_user_says_what_the_log_cannot(inspect, 
 
 def test_a_gripper_is_held_while_the_joints_get_zero_speed(inspect):
     inspect({"a": DT * np.cumsum(lag(U)), "b": lag(V) + NOISE}, {"c": U, "d": V}, *WRITE)
-    assert (written()["servo_states"], written()["safe_command"][0]) == ([-1, 1], 0)
+    assert (written()["safe_hold"], written()["safe_command"][0]) == ([-1, 1], 0)
 
 
 def test_x_and_y_get_one_tolerance_however_far_and_whichever_way_the_log_drove(inspect):
