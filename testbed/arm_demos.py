@@ -38,6 +38,7 @@ def trial(rig, seed: int = 0, noise: float = 0.0, lock_step: bool = True) -> Out
 class Takeover(NamedTuple):
     pd_error: float  # rad RMS
     error: float
+    rival_error: float
     jolt_error: float  # the largest in the first half second, in rad
     pd_largest_error: float
     jolt_step: float  # the largest change of a torque in that time, in percent of its limit
@@ -46,7 +47,8 @@ class Takeover(NamedTuple):
 
 
 SUMMARY = re.compile(
-    r"under the PD: (\S+) rad.*after the takeover: (\S+) rad.*largest error (\S+) rad \(the PD's: (\S+)\)"
+    r"under the PD: (\S+) rad.*after the takeover: (\S+) rad.*fair rival: (\S+) rad"
+    r".*largest error (\S+) rad \(the PD's: (\S+)\)"
     r".*torque step (\S+)%.*Tick time: median (\S+) ms.*Missed ticks: (\d+)",
     re.S,
 )

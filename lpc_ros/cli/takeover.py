@@ -21,7 +21,6 @@ from lpc_ros.sim.trace import read_trace
 if TYPE_CHECKING:
     from lpc_ros.nodes.simulators.setup import Example
 
-LOG_SECONDS = 60.0
 TOPICS = {"joint_states": "sensor_msgs/msg/JointState", arm6.COMMAND_TOPIC: "std_msgs/msg/Float64MultiArray"}
 SIGNALS = [
     "--state",
@@ -37,7 +36,7 @@ def collect(bag: Path, samples: int | None, noise: float | None, seed: int | Non
     from lpc_ros.data.bags.writer import write_bag
 
     options = Arm6Options(noise=noise, seed=seed)  # type: ignore[arg-type]
-    samples = round(LOG_SECONDS / options.dt) if samples is None else samples
+    samples = round(arm6.LOG_SECONDS / options.dt) if samples is None else samples
     if samples < 1:
         raise ValueError(f"samples is {samples}; ask for at least 1")
     run, measured = arm6.simulate(replace(options, duration=(samples + 1) * options.dt))
@@ -59,7 +58,7 @@ def simulate(args: argparse.Namespace) -> int:
     if data is None or (data.x.shape[1], data.u.shape[1]) != (len(arm6.STATE_NAMES), len(arm6.JOINTS)):
         raise ValueError(f"arm6 needs a dataset of its angles, rates and torques: {shlex.join(SIGNALS)}")
     run, _ = arm6.simulate(sim, Controller(example.settings, data))
-    return _summarise(run, "lpc simulate arm6", args.plot)
+    return _summarise(run, sim, "lpc simulate arm6", args.plot)
 
 
 def demo(args: argparse.Namespace, plot: Path) -> int:
@@ -67,7 +66,7 @@ def demo(args: argparse.Namespace, plot: Path) -> int:
         folder, trace = Path(name), Path(name, "trace.csv")
         sim = replace(_comparison(args), lock_step=args.lock_step, trace=str(trace))
         if not (args.dataset or args.params_file):
-            print(f"Recording {LOG_SECONDS:g} s of the arm under its own PD")
+            print(f"Recording {arm6.LOG_SECONDS:g} s of the arm under its own PD")
             if failure := _record(sim, folder):
                 print(f"lpc demo: {failure}", file=sys.stderr)
                 return 1
@@ -75,7 +74,7 @@ def demo(args: argparse.Namespace, plot: Path) -> int:
         print(f"The PD follows a new motion, and lpc_controller is activated after {sim.activate_at:g} s")
         status, failure = play(example, folder, len(arm6.JOINTS))
         run = read_trace(trace)
-    failed = run is None or _summarise(run, "lpc demo arm6: a six-joint arm over DDS at 50 Hz", plot)
+    failed = run is None or _summarise(run, sim, "lpc demo arm6: a six-joint arm over DDS at 50 Hz", plot)
     print_timing(status)
     if failure:
         print(f"lpc demo: {failure}", file=sys.stderr)
@@ -96,7 +95,7 @@ def _record(sim: Arm6Options, folder: Path) -> str:
     from lpc_ros.nodes.parameter_files import Sections, write_sections
 
     trace = folder / "recording.csv"
-    simulator = {"duration": LOG_SECONDS, "trace": str(trace)}
+    simulator = {"duration": arm6.LOG_SECONDS, "trace": str(trace)}
     sections: Sections = {
         "/**/arm6_sim": simulator | {name: getattr(sim, name) for name in ("lock_step", "noise", "seed")},
         "/**/recorder": {"bag": str(folder / "bag"), "topics": list(TOPICS), "types": list(TOPICS.values())},
@@ -135,13 +134,15 @@ def _inspect(bag: Path | str, dt: float, config: Path) -> Path:
     return config
 
 
-def _summarise(run: Run, title: str, plot: Path | None) -> int:
-    """Print and draw the comparison, and return the exit status."""
-    from lpc_ros.cli.plots import plot_takeover
+def _summarise(run: Run, sim: Arm6Options, title: str, plot: Path | None) -> int:
+    """Print and draw the comparison, and return the exit status. The rival's run is simulated here."""
+    from lpc_ros.cli.takeover_plot import plot_takeover
 
     result = arm6.takeover(run)
-    if result is None:
-        print(f"The run ended after {run.t[-1]:.1f} s, before the two controllers could be compared.")
+    rival_run, _ = arm6.simulate(sim, arm6.tuned_rival(sim))
+    rival = arm6.takeover(rival_run)
+    if result is None or rival is None:
+        print(f"The run ended after {run.t[-1]:.1f} s, before the controllers could be compared.")
         return 1
     pd, ours, jolt = result.pd, result.ours, result.jolt
     print(f"RMS error under the PD: {pd.error:.5f} rad")
@@ -150,11 +151,16 @@ def _summarise(run: Run, title: str, plot: Path | None) -> int:
     else:
         print(f"RMS error after the takeover: {ours.error:.5f} rad, {ours.error / pd.error:.2f} of the PD's")
     print(
+        f"RMS error of the fair rival: {rival.ours.error:.5f} rad"
+        + ("" if result.lost else f"; ours is {ours.error / rival.ours.error:.2f} of that")
+        + "\n  (the PD with fitted feed-forward and tuned gains, simulated in the same takeover)"
+    )
+    print(
         f"In the first {arm6.JOLT:g} s: largest error {jolt.largest_error:.4f} rad (the PD's: "
         f"{pd.largest_error:.4f}), largest torque step {jolt.largest_step:.1%} of the limit "
         f"(the PD's: {pd.largest_step:.1%})"
     )
     if plot:
-        plot_takeover(run, result, title, plot)
+        plot_takeover(run, result, rival_run, rival, title, plot)
         print(f"Plot: {plot}")
     return int(result.lost)

@@ -1,9 +1,9 @@
-"""A six-joint arm with dry friction, the PD that it comes with, and a takeover from that PD."""
+"""A six-joint arm with dry friction, the PD that it comes with, a takeover from that PD, and a rival's."""
 
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lpc_ros.sim.loop import Run
 from lpc_ros.sim.mujoco_arm import MujocoArm
 from lpc_ros.sim.options import Arm6Options
 from lpc_ros.sim.references import Reference, preview, swing, through
+from lpc_ros.sim.rival import JointController, fair_rival
 
 JOINTS = ("base", "shoulder", "elbow", "wrist_1", "wrist_2", "wrist_3")
 STATE_NAMES = [f"{joint} {unit}" for unit in ("(rad)", "(rad/s)") for joint in JOINTS]
@@ -24,9 +25,11 @@ NOISE_SCALE = np.repeat([1.0, 50.0], len(JOINTS))  # a rate is about as noisy as
 KP = np.array([710.0, 690.0, 220.0, 46.0, 44.0, 40.0])  # N m/rad
 KD = 0.06 * KP  # N m s/rad
 LEG, REACH, LEGS = 2.0, 0.6, 1800  # s per move, rad around HOME, and an hour of moves
+LOG_SECONDS, TRIAL_SECONDS = 60.0, 4.0  # of those moves: in a log, and to try one tuning of the rival
 PERIOD = 12.0  # s of the wave
 LEAD_IN = 1.0  # s of the wave before the comparison starts, so that the takeover comes in mid-motion
 JOLT = 0.5  # s after the takeover in which a jolt would show
+RIVAL_PREVIEW = 10  # ticks of reference beyond a run, which the rival differentiates
 LOST = 0.5  # rad of error
 
 # About the size and mass of a UR5. Dry friction is 2% of each torque limit.
@@ -100,22 +103,32 @@ def motion(options: Arm6Options) -> Reference:
     return through(HOME + offsets, LEG)
 
 
-def simulate(options: Arm6Options, controller: Controller | None = None) -> tuple[Run, np.ndarray]:
+def simulate(
+    options: Arm6Options, controller: Controller | JointController | None = None
+) -> tuple[Run, np.ndarray]:
     """What arm6_sim does, without ROS: the PD, and from `options.activate_at` on the `controller`.
 
     Returns the run, in the form of arm6_sim's trace, and the measured state of each of its rows.
     """
-    arm, reference, rng = Arm6(options.dt), motion(options), np.random.default_rng(options.seed)
-    horizon = controller.settings.horizon if controller else 0
-    takeover = max(1, round((options.activate_at or 0) / options.dt))
+    arm, rng = Arm6(options.dt), np.random.default_rng(options.seed)
+    ticks, takeover = (
+        round(options.duration / options.dt),
+        max(1, round((options.activate_at or 0) / options.dt)),
+    )
+    horizon = controller.settings.horizon if isinstance(controller, Controller) else RIVAL_PREVIEW
+    plan = preview(motion(options), 0, options.dt, ticks + horizon)
+    rival = controller.follow(plan) if isinstance(controller, JointController) else None
     rows = []
-    for tick in range(round(options.duration / options.dt)):
-        x, ahead = arm.state, preview(reference, tick, options.dt, horizon)
+    for tick in range(ticks):
+        x, ahead = arm.state, plan[tick : tick + horizon + 1]
         measured = x + options.noise * NOISE_SCALE * rng.standard_normal(len(x))
-        if controller and tick == takeover:
+        if isinstance(controller, Controller) and tick == takeover:
             controller.reset(arm.torque)
         ours, started = controller if tick >= takeover else None, time.perf_counter()
-        u = ours.step(measured, ahead) if ours else arm.pd(measured, ahead[0])
+        if isinstance(ours, Controller):
+            u = ours.step(measured, ahead)
+        else:
+            u = rival(tick, measured) if ours and rival else arm.pd(measured, ahead[0])
         rows.append(
             (tick * options.dt, x, ahead[0], np.append(u, not ours), time.perf_counter() - started, measured)
         )
@@ -124,6 +137,20 @@ def simulate(options: Arm6Options, controller: Controller | None = None) -> tupl
             break
     t, x, r, u, tick_times, measured = map(np.array, zip(*rows, strict=True))
     return Run(t, x, r, u, tick_times, final=arm.state), measured
+
+
+def tuned_rival(options: Arm6Options) -> JointController:
+    """The PD with feed-forward fitted to a log of its everyday moves, and with gains tuned on other moves."""
+    everyday = replace(options, motion="waypoints", duration=LOG_SECONDS, activate_at=None)
+    log, measured = simulate(everyday)
+    trial = replace(everyday, duration=TRIAL_SECONDS, seed=options.seed + 1)
+
+    def error(candidate: JointController) -> float:
+        run, _ = simulate(trial, candidate)
+        return float(np.mean((run.x - run.r)[:, : len(JOINTS)] ** 2))
+
+    pd = JointController(options.dt, Arm6(options.dt).gravity, KP, KD)
+    return fair_rival(pd, measured[:, : len(JOINTS)], log.u[:, :-1], error)
 
 
 @dataclass(frozen=True)
