@@ -148,7 +148,7 @@ setup(
         "test": ["hypothesis", "pyarrow", "pytest", "pyulog", "pytest-xdist"],
         "robots": ROBOTS,  # the tests that need these skip without them
         "dev": [*COLCON, "cython", "gymnasium", "mypy", "ruff", "types-PyYAML", "wheel"],
-        "benchmarks": [*ROBOTS, "casadi", "crocoddyl", "gymnasium[mujoco]", "tclab", "threadpoolctl"],
+        "benchmarks": [*ROBOTS, "casadi", "crocoddyl>=3.2.1", "gymnasium", "threadpoolctl"],
     },
     entry_points={
         "console_scripts": [

@@ -1,10 +1,5 @@
-"""Delay, load, a plant that changes, a glitch, planned limits, and a long stay at a noisy setpoint.
-
-Data, noise, cost and the tuning of peers are as for control quality. Against `offset_free` stand least
-squares + MPC with a disturbance observer, and DeePC with integral action; least squares + MPC may also learn
-online with forgetting. Neither plans for state or step limits, so those are set against true-model MPC alone.
-
-To run a part: `python -m benchmarks.adaptation delay halved --seeds 5 --controllers lpc linear`
+"""Van der Pol meets trouble that its data knows nothing of. Data, noise and the tuning of peers are as for
+the small plants. Least squares + MPC has a disturbance observer, and may learn online with forgetting.
 """
 
 from collections.abc import Callable
@@ -16,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plants
-from benchmarks.comparison import Table, cost_ratio, explore, ours, report, yardstick
+from benchmarks.comparison import Table, explore, ours, report, yardstick
 from benchmarks.quality import NOISE, sampled, within
 from benchmarks.scenario import Scenario
 from lpc_ros.sim.loop import Run, simulate
@@ -51,11 +46,6 @@ def last_orbit_ratio(scenario: Scenario, seed: int, run: Run) -> float:
     return mine / true
 
 
-def overshoot_percent(scenario: Scenario, _seed: int, run: Run) -> float:
-    """How far a state ever goes beyond its limit, over that limit."""
-    return 100 * max(np.max(np.abs(run.x) / scenario.switches["state_max"]) - 1, 0.0)
-
-
 WEAKENED = replace(VDP, dynamics=lambda x, u: VDP.dynamics(x, u / 2))
 halved = partial(
     sampled, plant=replace(VDP, ticks=EVENT + 100 + ORBIT), switches={}, samples=200, change=(EVENT, WEAKENED)
@@ -77,54 +67,39 @@ def rms_error(_scenario: Scenario, _seed: int, run: Run) -> float:
     return np.sqrt(np.mean((run.x - run.r) ** 2))
 
 
-SPEED_LIMIT = {"state_min": (-np.inf, -0.8), "state_max": (np.inf, 0.8)}
-STATE_LIMITS = {
-    "state-limit": sampled(
-        "Van der Pol, x₂ within ±0.8", replace(ON_ORBIT, start=(0.0, 0.0)), SPEED_LIMIT, 200
-    ),
-    "state-limit-coupled": sampled(
-        "Coupled inputs, x₁ within ±1.2",
-        replace(plants.COUPLED, start=(0.0, 0.0)),
-        {"state_min": (-1.2, -np.inf), "state_max": (1.2, np.inf), **within(0.5, 0.5)},
-        200,
-    ),
-}
-
 TABLES = (
     Table(
-        "Steady error in % of a reference step on Van der Pol, with `offset_free`, from five closed-loop "
-        "runs of 40 ticks. The load is one and a half times the input that holds the reference:",
+        "Steady error in % of a reference step, with `offset_free`. The load is 1.5 times the holding input:",
         steady_percent,
         {
             "delay": offset_free("3 ticks of delay, `history: 3`", 3, 0.0),
             "load": offset_free("Load step", 0, -0.3),
             "delay-load-noisy": offset_free("Delay, load step and 1% noise", 3, -0.3, NOISE),
         },
+        controllers=("lpc", "linear"),
         digits=2,
     ),
     Table(
-        "RMS error over that of true-model MPC, in the turn of Van der Pol's reference that starts 100 ticks "
-        "after the input gain halves. True-model MPC is told the new gain:",
-        last_orbit_ratio,
-        {"halved-clean": halved("Clean"), "halved-noisy": halved("1% noise", noise=NOISE)},
-        controllers=("lpc", "frozen", "linear"),
-        digits=2,
-    ),
-    Table(
-        "The same ratio in the turn that starts 20 ticks after a reading is off by ten standard deviations. "
-        "True-model MPC is spared the glitch:",
+        "RMS error in one turn of the reference, over that of true-model MPC, which is told the new gain and "
+        "spared the glitch:",
         last_orbit_ratio,
         {
+            "halved-clean": halved("100 ticks after the input's gain halves"),
+            "halved-noisy": halved("… with 1% noise", noise=NOISE),
             "glitch": sampled(
-                "1% noise", replace(ON_ORBIT, ticks=40 + ORBIT), within(2.0), 200, noise=NOISE, glitch=20
-            )
+                "20 ticks after a reading is off by ten standard deviations of the data",
+                replace(ON_ORBIT, ticks=40 + ORBIT),
+                within(2.0),
+                200,
+                noise=NOISE,
+                glitch=20,
+            ),
         },
         controllers=("lpc", "frozen", "linear"),
         digits=2,
     ),
     Table(
-        "RMS error over 300 ticks under trouble that no fixed model describes. The sensors are clean, which "
-        "tempts learning most:",
+        "RMS error over 300 ticks with clean sensors:",
         rms_error,
         {
             "trouble-dead-zone": troubled("Dead zone of ±0.1", lambda u, _: u - np.clip(u, -0.1, 0.1)),
@@ -134,33 +109,6 @@ TABLES = (
             "trouble-off": troubled("Motor off for 11 ticks", lambda u, tick: u * (not 100 < tick < 112)),
         },
         controllers=("lpc", "frozen", "linear"),
-    ),
-    Table(
-        "Cost over true-model MPC under the same limits, from 200 clean samples:",
-        cost_ratio,
-        {
-            "step-limit": sampled(
-                "Van der Pol, `input_step_max: 0.05`",
-                replace(VDP, ticks=100),
-                {"input_step_max": (0.05,)},
-                200,
-            ),
-            "step-limit-coupled": sampled(
-                "Coupled inputs, `input_step_max: 0.1`",
-                plants.COUPLED,
-                {"input_step_max": (0.1, 0.1), **within(0.5, 0.5)},
-                200,
-            ),
-            **STATE_LIMITS,
-        },
-        controllers=("lpc",),
-    ),
-    Table(
-        "Largest excursion beyond a soft state limit in those runs, in % of the limit:",
-        overshoot_percent,
-        STATE_LIMITS,
-        controllers=("lpc",),
-        digits=2,
     ),
 )
 
@@ -178,8 +126,8 @@ def long_stay(ticks: int, seed: int = 0) -> str:
         after = step()
     costs = [each.cost(plant.state_weight, plant.input_weight) for each in (before, after)]
     return (
-        f"A step of Van der Pol with 1% noise costs {costs[0]:.2f}. After {ticks:,} ticks at the setpoint, "
-        f"the same step costs {costs[1]:.2f}, which is {costs[1] / costs[0]:.3f} times as much (one seed)."
+        f"After {ticks:,} ticks at a noisy setpoint, a step costs {costs[1] / costs[0]:.3f} times what it "
+        "did before (one seed)."
     )
 
 

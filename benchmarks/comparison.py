@@ -16,7 +16,7 @@ from benchmarks.scenario import Scenario, Trial
 from lpc_ros.cli.markdown import markdown_table
 from lpc_ros.sim.loop import Run
 
-SEEDS = 20
+SEEDS = 5
 QUICK_SEEDS = 2
 
 
@@ -118,10 +118,7 @@ class Table:
 
 def report(tables: Sequence[Table], quick: bool) -> str:
     seeds = QUICK_SEEDS if quick else SEEDS
-    legend = (
-        f"Each cell is the median / worst of {seeds} seeds, and a row's best median is bold. "
-        '"Lost" counts seeds that lost control; "n/a" means that the data holds no trajectories long enough.'
-    )
+    legend = f"Each cell is the median / worst of {seeds} seeds, and a row's best median is bold."
     return "\n\n".join([legend, *(table.render(seeds) for table in tables)])
 
 

@@ -1,9 +1,6 @@
-"""The arm of `lpc demo arm6` under a controller that is held up, on a simulated clock.
-
-The node's logic takes over from the PD in mid-motion, with the config of `lpc inspect` untouched, and runs
-for 4 s. Each seed starts elsewhere on the wave. A hold-up comes before or within a solve, and states queue
-meanwhile. A command acts from its arrival, and so does the guard's. A solve takes 0.7 ms and 7 us for each
-iteration of the actor, times the slowdown. The arm is lost when control trips.
+"""The node's logic takes over the arm of `lpc demo arm6` in mid-motion, with the written config, and runs for
+4 s on a simulated clock. A hold-up comes before or within a solve, and states queue meanwhile. A solve takes
+0.7 ms and 7 µs for each iteration of the actor. The arm is lost when control trips. Each row has 10 seeds.
 """
 
 import contextlib

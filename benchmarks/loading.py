@@ -1,11 +1,6 @@
-"""The time and memory that `load_dataset` takes, and how they grow with the recording.
-
-Each recording has a state and a command at 100 Hz and is loaded at dt = 0.01 s in a fresh process. The time
-includes starting Python, and memory is the peak resident set size. The arm gives 14 states and 7 inputs, from
-JointState or from a trajectory controller's state, the base 2 (Odometry) and 2 (Twist), and the tables 2 and
-2. A recording that does not load whole fails the run. The camera adds 10 frames of 100 kB a second, whose
-bytes are no valid message: deserialising one would raise a warning, which fails the run too. The files have
-just been written, so the disk's speed plays little part.
+"""`load_dataset` reads each recording once, at 100 Hz, in a fresh process. The time includes starting Python,
+and memory is the peak. The arm has 14 states and 7 inputs, and the others have 2 and 2. The camera adds 1 MB
+a second, which is skipped. The files have just been written, so the disk's speed plays little part.
 """
 
 import json
@@ -30,12 +25,12 @@ RATE, EPOCH = 100, 1_700_000_000
 STORE = get_typestore(Stores.ROS2_JAZZY)
 FRAME = bytes(100_000)
 LOAD = """
-import json, pathlib, re, sys, time, warnings
+import json, pathlib, re, sys, warnings
 from lpc_ros import load_dataset
 warnings.simplefilter("error", UserWarning)
 data = load_dataset(*json.loads(sys.argv[1]))
 peak = re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]
-print(len(data), time.process_time(), peak)
+print(len(data), peak)
 """
 
 Messages = Iterator[tuple[Any, Any]]  # a state, and the command that answers it
@@ -131,20 +126,20 @@ def _measure(write: Callable[[Path, int], Signals], ticks: int) -> list[str]:
         command = [sys.executable, "-c", LOAD, json.dumps([str(path), 1 / RATE, *write(path, ticks)])]
         size = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
         started = time.perf_counter()
-        count, cpu, peak = map(float, subprocess.check_output(command, cwd=Path(__file__).parents[1]).split())
+        count, peak = map(float, subprocess.check_output(command, cwd=Path(__file__).parents[1]).split())
         seconds = time.perf_counter() - started
     if count != ticks - 1:
         raise RuntimeError(f"{ticks} samples gave {count:g} transitions")
-    return [f"{size / 1e6:,.0f}", f"{count:,.0f}", f"{seconds:.1f}", f"{cpu:.1f}", f"{peak * 1024e-6:.0f}"]
+    return [f"{size / 1e6:,.0f}", f"{seconds:.1f}", f"{peak * 1024e-6:.0f}"]
 
 
 def run(quick: bool = False) -> str:
     cases = [
-        ("Arm, mcap", _arm_bag, (1, 6, 60)),
-        ("Arm's trajectory controller, mcap", _controller_bag, (1, 6)),
+        ("Arm, mcap", _arm_bag, (6, 60)),
+        ("Arm's trajectory controller, mcap", _controller_bag, (6,)),
         ("Arm and camera, mcap", lambda path, ticks: _arm_bag(path, ticks, camera=True), (6,)),
-        ("Base, sqlite3", _base_bag, (6, 60)),
-        ("Table, CSV", _table, (6, 60)),
+        ("Base, sqlite3", _base_bag, (6,)),
+        ("Table, CSV", _table, (60,)),
         ("Table, MATLAB", _mat, (60,)),
     ]
     rows = [
@@ -152,5 +147,5 @@ def run(quick: bool = False) -> str:
         for name, write, lengths in cases
         for minutes in ((0.1,) if quick else lengths)
     ]
-    header = ["Recording", "Minutes", "Size (MB)", "Transitions", "Time (s)", "CPU (s)", "Memory (MB)"]
+    header = ["Recording", "Minutes", "Size (MB)", "Time (s)", "Memory (MB)"]
     return markdown_table(header, rows)

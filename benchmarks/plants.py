@@ -1,12 +1,8 @@
 """Plants beyond the paper's three, and the recordings that controllers learn them from."""
 
-import contextlib
-import io
-import random
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import count
 from typing import Any
 
@@ -98,83 +94,3 @@ def record_under_feedback(
         commands = simulate(started, operator, 41, noise=noise, seed=rng.integers(2**32)).u
         recordings.append(Transitions.from_trajectory(np.array(rows), commands[:-1]))
     return Transitions.concatenate(recordings)
-
-
-@cache
-def _gymnasium(reset_noise: float) -> Any:
-    import gymnasium
-
-    return gymnasium.make("InvertedPendulum-v5", reset_noise_scale=reset_noise).unwrapped
-
-
-def cart_pole(seed: int) -> Plant:
-    """Gymnasium's MuJoCo InvertedPendulum, started ten times further from rest than it does by default."""
-    environment = _gymnasium(reset_noise=0.1)
-    return Plant(
-        name="cart-pole",
-        dynamics=lambda _, u: environment.step(u)[0],
-        start=environment.reset(seed=seed)[0],
-        reference=constant([0.0] * 4),
-        state_weight=(1.0, 10.0, 0.1, 0.1),
-        input_weight=(0.1,),
-        regions=(),
-        samples=300,
-        ticks=1000,
-        dt=environment.dt,
-    )
-
-
-def record_cart_pole(seed: int, _noise: float | np.ndarray) -> Transitions:
-    """300 random actions, with a reset whenever the environment says that the pole has fallen."""
-    environment, rng = _gymnasium(reset_noise=0.01), np.random.default_rng(seed)
-    recordings, left = [], 300
-    while left:
-        x, u, fallen = [environment.reset(seed=int(rng.integers(2**32)))[0]], [], False
-        while left and not fallen:
-            u.append(rng.uniform(-3, 3, 1))
-            state, _, fallen, _, _ = environment.step(u[-1])
-            x.append(state)
-            left -= 1
-        recordings.append(Transitions.from_trajectory(np.array(x), np.array(u)))
-    return Transitions.concatenate(recordings)
-
-
-def heaters(seed: int) -> Plant:
-    """tclab's TCLabModel from cold. Its two quantised readings stand for the state. Good for one run."""
-    from tclab import TCLabModel
-
-    random.seed(seed)  # tclab draws its sensor noise from the global generator
-    with contextlib.redirect_stdout(io.StringIO()):
-        lab = TCLabModel(synced=False)
-    lab.tlast, dt = 0.0, 10.0
-
-    def dynamics(_: np.ndarray, u: np.ndarray) -> list:
-        lab.Q1(u[0])
-        lab.Q2(u[1])
-        lab.update(lab.tlast + dt)
-        return [lab.T1, lab.T2]
-
-    return Plant(
-        name="tclab",
-        dynamics=dynamics,
-        start=(lab.T1, lab.T2),
-        reference=steps([[50.0, 40.0], [40.0, 35.0]], hold=1200.0),
-        state_weight=(1.0, 1.0),
-        input_weight=(0.001, 0.001),
-        regions=(),
-        samples=120,
-        ticks=230,  # ends before the preview sees the reference start over
-        dt=dt,
-    )
-
-
-def record_step_test(seed: int, _noise: float | np.ndarray) -> Transitions:
-    """20 minutes in which the heaters take turns, every two minutes, to step to a random power."""
-    plant, rng = heaters(seed + 10**6), np.random.default_rng(seed)
-    power, schedule = np.zeros(2), []
-    for turn in range(10):
-        power[turn % 2] = rng.uniform(0, 100)
-        schedule += [power.copy()] * 12
-    commands = iter(schedule)
-    test = simulate(plant, lambda *_: next(commands), len(schedule))
-    return Transitions.from_trajectory(np.vstack([test.x, test.final]), test.u)

@@ -1,28 +1,17 @@
-"""Control quality against true-model MPC and the data-driven peers.
-
-Every controller gets the same data, weights, limits, horizon and sensor noise. lpc_ros runs on its defaults
-otherwise. The yardstick is CasADi + IPOPT with the plant's equations. Each peer is tuned per scenario, on the
-real plant but on other seeds: least squares + MPC for its forgetting and observer, DeePC for its
-regularisation and windows, and a PID from every state to every input for all its gains.
-
-The cost is the closed loop's sum of e'Qe + u'Ru on the true state. Noise is Gaussian, 1% of each state's
-standard deviation in the data, on the recording and on the live sensor alike. A ratio can fall below 1,
-because a finite horizon is not optimal over a whole run.
-
-To run a part: `python -m benchmarks.quality vdp-noisy tclab --seeds 5 --controllers lpc pid`
+"""Every controller gets the same data, weights, limits, horizon and sensor noise, and lpc_ros runs on its
+defaults otherwise. Each peer is tuned on the real plant, but on other seeds. The cost is the sum of e'Qe +
+u'Ru on the true state, over that of MPC with the true model, which can be beaten because its horizon is
+finite. The noise, in the data and in the loop, is 1% of each state's standard deviation.
 """
 
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from benchmarks import plants
-from benchmarks.comparison import Table, cost, cost_ratio, explore, report
+from benchmarks.comparison import Table, cost_ratio, explore, report
 from benchmarks.scenario import Scenario
 from lpc_ros.sim.collect import collect
-from lpc_ros.sim.loop import Run
 from lpc_ros.sim.plants import LINEAR, NONLINEAR, Plant
 
 NOISE = 0.01
@@ -61,57 +50,17 @@ def from_trajectories(name: str) -> Scenario:
     return Scenario(title, lambda _: plant, record, switches, NOISE)
 
 
-def cost_if_balanced(scenario: Scenario, seed: int, run: Run) -> float:
-    """The environment ends an episode when the pole leans 0.2 rad; the rail ends at 1 m."""
-    return cost(scenario, seed, run) if np.all(np.abs(run.x[:, :2]) < [1.0, 0.2]) else np.inf
-
-
-def held_temperature(_scenario: Scenario, _seed: int, run: Run) -> float:
-    """Without a setpoint's last 100 s, when a controller with a preview has set off for the next."""
-    into_setpoint = run.t % 1200
-    return np.abs(run.x - run.r)[(into_setpoint >= 800) & (into_setpoint < 1100)].max()
-
-
-CART_POLE = Scenario(
-    "MuJoCo cart-pole", plants.cart_pole, plants.record_cart_pole, {"horizon": 25, **within(3.0)}
-)
-TCLAB = Scenario(
-    "TCLab",
-    plants.heaters,
-    plants.record_step_test,
-    {"history": 2, "offset_free": True, "input_min": (0.0, 0.0), "input_max": (100.0, 100.0)},
-)
-
 TABLES = (
     Table(
-        "Cost over true-model MPC, from 30 clean independent samples:",
+        "From 200 independent samples:",
         cost_ratio,
-        {f"{name}-clean": sampled(*task, 30) for name, task in TASKS.items()},
+        {f"{name}-samples": sampled(*task, 200, noise=NOISE) for name, task in TASKS.items()},
         controllers=("lpc", "linear", "pid"),
     ),
     Table(
-        "Cost over true-model MPC, from 200 independent samples with 1% noise:",
-        cost_ratio,
-        {f"{name}-noisy": sampled(*task, 200, noise=NOISE) for name, task in TASKS.items()},
-        controllers=("lpc", "linear", "pid"),
-    ),
-    Table(
-        "Cost over true-model MPC, from five closed-loop runs of 40 ticks with 1% noise:",
+        "From five closed-loop runs of 40 ticks:",
         cost_ratio,
         {f"{name}-trajectories": from_trajectories(name) for name in FEEDBACK},
-    ),
-    Table(
-        "Cost of 1,000 steps of Gymnasium's `InvertedPendulum-v5`, from 300 random actions. "
-        "A seed is lost if the pole ever leans 0.2 rad or the cart reaches the rail's end:",
-        cost_if_balanced,
-        {"cart-pole": CART_POLE},
-    ),
-    Table(
-        "Largest error in °C of either reading of `TCLabModel` over five settled minutes at each of two "
-        "setpoints, from a 20-minute step test. The sensors read in steps of 0.32 °C:",
-        held_temperature,
-        {"tclab": TCLAB},
-        digits=2,
     ),
 )
 

@@ -2,12 +2,11 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pinocchio as pin
 
-from benchmarks.scenario import input_box
 from lpc_ros import Controller, Settings, Transitions
 from lpc_ros.sim.collect import collect
 from lpc_ros.sim.loop import Policy, is_lost
@@ -28,26 +27,22 @@ class Task:
     ticks: int
     noise: float | np.ndarray = 0.0  # the sensor's standard deviation
 
-    def changed(self, **settings: object) -> "Task":
-        return replace(self, settings=replace(self.settings, **settings))
-
     def ours(self, seed: int) -> Policy:
         controller = Controller(self.settings, self.record(seed))
         controller.reset(self.resting)
         return controller.step
 
 
-def plant_task(plant: Plant, settings: Settings, noise: float = 0.0, **data: int) -> Task:
+def plant_task(plant: Plant, settings: Settings, **data: int) -> Task:
     """One of the small plants, with `collect`'s arguments for its data."""
     return Task(
         settings,
-        lambda seed: collect(plant, seed=seed, noise=noise, **data),
+        lambda seed: collect(plant, seed=seed, **data),
         np.array(plant.start),
         np.zeros(len(plant.input_weight)),
         lambda ticks: plant.reference(ticks * plant.dt),
         lambda _, x, u: plant.step(x, u),
         plant.ticks,
-        noise,
     )
 
 
@@ -64,17 +59,15 @@ class IdealArm(Arm):
         return np.concatenate([q + self.dt * rate, rate])
 
 
-def arm_task(kind: type[Arm], dither: float = 0.0, payload: float = 0.0, **settings: object) -> Task:
-    """The UR5, known from a minute of its own PD. Halfway it picks up `payload` kg."""
+def arm_task(kind: type[Arm], dither: float = 0.0, **settings: object) -> Task:
+    """The UR5, known from a minute of its own PD."""
     arm = kind()
 
-    def advance(tick: int, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def advance(tick: int, _: np.ndarray, u: np.ndarray) -> np.ndarray:
         if tick == 0:
             arm.restart()
-        if payload and tick == ARM_TICKS // 2:
-            arm.pick_up(payload)
-        arm.x = x
-        return arm.advance(u)
+        arm.apply(u)
+        return arm.x
 
     return Task(
         arm.settings(**settings),
@@ -96,12 +89,11 @@ class Entrant:
     make: Callable[[int], Policy] | None = None  # of the seed; lpc_ros if None
     wall: list[float] = field(default_factory=list)  # s per tick
     thread: list[float] = field(default_factory=list)  # s per tick, without the time that others took
-    limited: list[bool] = field(default_factory=list)  # per tick: an input was at a limit
     costs: list[float] = field(default_factory=list)  # per run; infinite if control was lost
 
     def run(self, seed: int) -> None:
         task, settings = self.task, self.task.settings
-        step, (low, high) = (self.make or task.ours)(seed), input_box(settings)
+        step = (self.make or task.ours)(seed)
         targets = task.reference(np.arange(task.ticks + settings.horizon))
         noise = task.noise * np.random.default_rng(seed).standard_normal((task.ticks, len(task.start)))
         states, commands = [task.start], []
@@ -117,7 +109,6 @@ class Entrant:
             if is_lost(states[-1]):
                 break
         inputs, errors = np.array(commands), np.array(states[:-1]) - targets[: len(commands)]
-        self.limited += (np.minimum(inputs - low, high - inputs) < 1e-3).any(axis=1).tolist()
         cost = np.sum(errors**2 @ settings.state_weight + inputs**2 @ settings.input_weight)
         self.costs.append(np.inf if is_lost(states[-1]) else float(cost))
 

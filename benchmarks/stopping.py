@@ -1,8 +1,6 @@
-"""How long the safe command takes to reach the plant, for each cause of a stop.
-
-The real controller holds a servo over DDS at dt = 50 ms with the default timeout of 150 ms. The time runs
-from provoking the cause, at a random phase of the period, to the safe command's arrival at the plant. Only
-SIGKILL and SIGSTOP have a command_guard. Solver failures and the exception are injected into the solver.
+"""The node holds a servo over DDS at 20 Hz, with the default timeout of 150 ms. The time runs from provoking
+the cause, at a random phase of the period, until the safe command reaches the plant. Only SIGKILL and SIGSTOP
+have a `command_guard`. Solver failures and the exception are injected.
 """
 
 import random

@@ -1,9 +1,7 @@
-"""`lpc demo arm6`: a six-joint arm in its own process at 50 Hz, from a bag of its PD to a takeover.
-
-Each seed records 60 s of the PD over DDS, and uses the config of `lpc inspect --write-config` untouched. On a
-motion that is not in the bag, the PD runs for 12 s and then `lpc_controller` for 12 s. Its error counts from
-its first tick. The jolt is the largest error, and the largest change of a torque from one tick to the next as
-a share of its limit, in the half second after the takeover.
+"""`lpc demo arm6 --lock-step` records 60 s of a six-joint arm's PD over DDS, and uses the written config
+untouched. On a new motion, the PD runs for 12 s and then the node for 12 s. Its error counts from its first
+tick, and so does that of the fair rival, whose takeover is simulated. The jolt is the largest change of a
+torque per tick in the first half second, as a share of its limit.
 """
 
 from tempfile import TemporaryDirectory
@@ -13,27 +11,21 @@ import numpy as np
 from lpc_ros.cli.markdown import markdown_table
 from testbed.arm_demos import takeover
 
-COLUMNS = {
-    "pd_error": ("The PD (rad RMS)", ".4f"),
-    "error": ("Ours (rad RMS)", ".4f"),
-    "pd_largest_error": ("The PD's largest error", ".4f"),
-    "jolt_error": ("Jolt: error", ".4f"),
-    "jolt_step": ("Jolt: torque step (%)", ".1f"),
-    "tick": ("Tick (ms)", ".2f"),
-    "missed": ("Missed ticks", ".0f"),
+SEEDS = 2
+COLUMNS = {  # the heading, and the factor to its unit
+    "pd_error": ("The PD (mrad RMS)", 1e3),
+    "rival_error": ("Fair rival", 1e3),
+    "error": ("lpc_ros", 1e3),
+    "jolt_step": ("Jolt (%)", 1),
 }
 
 
 def run(quick: bool = False) -> str:
-    rows = []
-    for pace, seeds in {"lock-step": 1}.items() if quick else {"lock-step": 5, "real time": 2}.items():
-        with TemporaryDirectory() as folder:
-            flags = ["--plot", f"{folder}/plot.png", *["--lock-step"] * (pace == "lock-step")]
-            results = [takeover(*flags, "--seed", str(seed)) for seed in range(seeds)]
-        cells = []
-        for name, (_, form) in COLUMNS.items():
-            values = [getattr(result, name) for result in results]
-            cells.append(f"{np.median(values):{form}} / {max(values):{form}}")
-        rows.append([pace, str(seeds), *cells])
-    header = ["Pace", "Seeds", *(title for title, _ in COLUMNS.values())]
-    return "Median / worst.\n\n" + markdown_table(header, rows)
+    seeds = 1 if quick else SEEDS
+    with TemporaryDirectory() as folder:
+        flags = ["--plot", f"{folder}/plot.png", "--lock-step"]
+        results = [takeover(*flags, "--seed", str(seed)) for seed in range(seeds)]
+    columns = [[factor * getattr(each, name) for each in results] for name, (_, factor) in COLUMNS.items()]
+    cells = [f"{np.median(values):.1f} / {max(values):.1f}" for values in columns]
+    table = markdown_table([title for title, _ in COLUMNS.values()], [cells])
+    return f"Median / worst of seeds 0 to {seeds - 1}.\n\n{table}"

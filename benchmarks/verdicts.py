@@ -1,12 +1,7 @@
-"""Simulated logs go as files through `lpc inspect --write-config`, and each config, untouched, controls the
-true plant on a motion that is not in the log. A config works if it keeps the plant and its RMS error is no
-larger than that of the plant's own controller. `python -m benchmarks.verdicts WORD ... --seed N` runs the
-rows whose names hold one of the words.
-
-An ordinary log is the plant's own controller at its routine. A dithered one adds random input of 5% of the
-limit, and a short one is a tenth as long. In a resting log the controller only holds its place. An open-loop
-log is random steps of the input. "Expected" is the rehearsal's RMS error, which is for the log's own motion.
-The tick is the rehearsal's median, in processor time.
+"""Logs of our own plants, good and poor, go through `lpc inspect --write-config`, and each config, untouched,
+controls its plant on a new motion. A cell gives the verdict, and the error over that of the plant's own
+controller. A short log is a tenth as long as the ordinary one. In a resting log the controller only holds its
+place, and an open-loop log is random steps of the input.
 """
 
 from __future__ import annotations
@@ -16,7 +11,6 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,49 +23,23 @@ from lpc_ros.sim.references import constant
 from testbed.robots.arms import Arm, PositionArm
 from testbed.robots.inspected import inspect, write_log
 from testbed.robots.loops import DeadTimeProcess, NoisyServo
-from testbed.robots.robot import Robot, rms
+from testbed.robots.robot import Robot
 from testbed.robots.vehicles import Car, CartPole, Quadrotor
 
-EVERY = ("ordinary", "dithered", "short", "resting")
+KINDS = ("ordinary", "short", "resting", "open-loop")
+UNSTABLE, STABLE = KINDS[:3], ("ordinary", "short", "open-loop")
 PLANTS: dict[str, tuple[Callable[..., Robot], Sequence[str]]] = {
-    "UR5 by torque": (Arm, EVERY),
-    "UR5 with gravity cancelled": (partial(Arm, compensated=True), ["ordinary"]),
-    "UR5 by torque, positions alone": (partial(Arm, positions_only=True), ["ordinary"]),
-    "UR5 behind servos": (PositionArm, ["ordinary", "short", "open-loop"]),
-    "UR5 behind servos, positions alone": (partial(PositionArm, positions_only=True), ["ordinary"]),
-    "UR5 behind servos 5 ticks late": (partial(PositionArm, delay=5), ["ordinary"]),
-    "Panda": (partial(Arm, "panda"), ["ordinary"]),
+    "UR5 by torque": (Arm, UNSTABLE),
+    "UR5 behind servos": (PositionArm, STABLE),
     "Panda 3 ticks late": (partial(Arm, "panda", delay=3), ["ordinary"]),
-    "Quadrotor": (Quadrotor, EVERY),
-    "Cart-pole": (CartPole, EVERY),
-    "Car": (Car, EVERY),
-    "Noisy servo": (NoisyServo, ["ordinary", "short", "open-loop"]),
-    "Heater 8 ticks late": (partial(DeadTimeProcess, delay=8), [*EVERY, "open-loop"]),
-    "Heater 60 ticks late": (DeadTimeProcess, ["ordinary", "short", "open-loop"]),
+    "Quadrotor": (Quadrotor, UNSTABLE),
+    "Cart-pole": (CartPole, UNSTABLE),
+    "Car": (Car, UNSTABLE),
+    "Noisy servo": (NoisyServo, STABLE),
+    "Heater 8 ticks late": (partial(DeadTimeProcess, delay=8), KINDS),
+    "Heater 60 ticks late": (DeadTimeProcess, ["ordinary"]),
 }
-ROWS = {f"{plant}, {kind}": (make, kind) for plant, (make, kinds) in PLANTS.items() for kind in kinds}
 STEP_SHARE, STEPS = 0.3, 60  # of the input's limit, and their number, in an open-loop log
-
-
-@dataclass(frozen=True)
-class Outcome:
-    name: str
-    verdict: str
-    expected: float = np.nan
-    error: float = np.nan
-    own_error: float = np.nan
-    tick_share: float = np.nan
-
-    @property
-    def works(self) -> bool:
-        return self.error <= self.own_error
-
-    def cells(self) -> list[str]:
-        if np.isnan(self.error):
-            return [self.name, self.verdict, "no config", "", "", ""]
-        figures = (self.expected, self.error, self.error / self.own_error)
-        shown = [f"{value:.2g}" if np.isfinite(value) else "lost" for value in figures]
-        return [self.name, self.verdict, *shown, f"{self.tick_share:.1%}"]
 
 
 def make_log(robot: Robot, kind: str) -> Transitions:
@@ -84,11 +52,11 @@ def make_log(robot: Robot, kind: str) -> Transitions:
         ticks = round(robot.log_seconds / robot.dt)
         commands = iter(robot.resting + size * levels[np.arange(ticks) * STEPS // ticks])
         robot.own = lambda *_: next(commands)
-    return robot.log(robot.log_seconds / (10 if kind == "short" else 1), 0.05 * (kind == "dithered"))
+    return robot.log(robot.log_seconds / (10 if kind == "short" else 1))
 
 
-def judge(name: str, seed: int) -> Outcome:
-    make, kind = ROWS[name]
+def judge(plant: str, kind: str, seed: int) -> str:
+    make, _ = PLANTS[plant]
     robot, log = make(seed=seed), make_log(make(seed=seed), kind)
     with TemporaryDirectory() as folder:
         try:
@@ -96,13 +64,9 @@ def judge(name: str, seed: int) -> Outcome:
         except ValueError as error:
             if "unusable" not in str(error):
                 raise
-            print(error, file=sys.stderr)
-            return Outcome(name, "unusable")
-    report, run = inspected.report, inspected.track(robot)
-    print(*(f"  {advice}\n" for advice in report["advice"]), sep="", end="", file=sys.stderr)
-    expected = rms([state["error"] for state in report["rehearsal"]["states"]][: run.errors.shape[1]])
-    tick_share = report["rehearsal"]["tick_seconds"] / inspected.node.dt
-    return Outcome(name, report["verdict"], expected, run.error, robot.track().error, tick_share)
+            return "`unusable`"
+    ratio = inspected.track(robot).error / robot.track().error
+    return f"`{inspected.report['verdict']}`, {f'{ratio:.2g}' if np.isfinite(ratio) else 'lost'}"
 
 
 def inspect_seconds() -> float:
@@ -118,34 +82,21 @@ def inspect_seconds() -> float:
     return after.children_user + after.children_system - before.children_user - before.children_system
 
 
-def report(names: Sequence[str], seed: int) -> str:
-    outcomes = []
-    for name in names:
-        outcomes.append(judge(name, seed))
-        print(*outcomes[-1].cells(), sep=" | ", file=sys.stderr, flush=True)
-    good = [each for each in outcomes if each.verdict == "good"]
-    working, kept = (sum(each.works for each in group) for group in (outcomes, good))
-    header = ["Log", "Verdict", "Expected error", "Error", "Over its own controller's", "Tick over period"]
-    return (
-        f"{markdown_table(header, [each.cells() for each in outcomes])}\n\n"
-        f"Of {len(outcomes)} logs with seed {seed}, {len(good)} are called `good`, and {kept} of those work. "
-        f"In all, {working} configs work, so {kept / max(working, 1):.0%} of those are called `good`."
-    )
-
-
-def run(quick: bool = False) -> str:
-    return (
-        f"{report(list(ROWS)[:: 6 if quick else 1], 0)}\n\n"
-        f"On a bag of 60 s of the Panda, `lpc inspect --write-config` takes {inspect_seconds():.1f} s "
-        "of processor time from start to exit."
-    )
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.verdicts", description=__doc__)
-    parser.add_argument("words", nargs="*", metavar="WORD", help="such as Quadrotor or short; default: all")
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plants", nargs="+", choices=PLANTS, metavar="PLANT", help=", ".join(PLANTS))
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
-    if not (chosen := [name for name in ROWS if any(word in name for word in args.words or [""])]):
-        parser.error(f"no row matches; the rows are: {'; '.join(ROWS)}")
-    print(report(chosen, args.seed))
+
+
+def run(quick: bool = False, plants: Sequence[str] | None = None, seed: int = 0) -> str:
+    rows = []
+    for plant in plants or list(PLANTS)[:: 3 if quick else 1]:
+        rows.append(
+            [plant, *(judge(plant, kind, seed) if kind in PLANTS[plant][1] else "" for kind in KINDS)]
+        )
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    parts = [markdown_table([f"Plant, with seed {seed}", *map(str.capitalize, KINDS)], rows)]
+    if not plants:
+        parts.append(
+            f"On a bag of 60 s of the Panda, the command takes {inspect_seconds():.1f} s of processor time."
+        )
+    return "\n\n".join(parts)

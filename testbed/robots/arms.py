@@ -2,11 +2,13 @@
 
 from functools import cache
 from importlib.metadata import files
+from itertools import count
 
 import numpy as np
 import pinocchio as pin
 
 from lpc_ros.sim.references import swing, through
+from lpc_ros.sim.rival import JointController, fair_rival
 from testbed.robots.robot import Robot
 
 ARMS = {  # the file, and the home pose in rad
@@ -105,6 +107,23 @@ class Arm(Robot):
         feedback = self.kp * error[: self.n] + self.kd * error[self.n :]
         return feedback if self.compensated else feedback + self.gravity(y[: self.n])
 
+    def present(self):
+        """`own`, in the form that the fair rival starts from."""
+        return JointController(self.dt, np.zeros_like if self.compensated else self.gravity, self.kp, self.kd)
+
+    def track_rival(self, log, **options):
+        """`track` under the fair rival, which is fitted to `log` and tuned on 4 s of other everyday moves."""
+
+        def under(controller, reference, seconds, **options):
+            ticks, times = count(), self.dt * np.arange(round((seconds + 1) / self.dt))
+            follower = controller.follow(reference(times))
+            return self.track(lambda y, _: follower(next(ticks), y), seconds, reference=reference, **options)
+
+        self.restart(stream=2)
+        moves, angles, leads = self.routine(6.0), log.x[:, : self.n], (0, self.delay + 1)
+        best = fair_rival(self.present(), angles, log.u, lambda each: under(each, moves, 4.0).error, leads)
+        return under(best, self.task, self.task_seconds, **options)
+
     def routine(self, seconds):
         """Moves of two seconds between random poses."""
         offsets = self.rng.uniform(-0.6, 0.6, (int(np.ceil(seconds / 2)), self.n))
@@ -149,6 +168,9 @@ class PositionArm(Arm):
 
     def own(self, y, target):
         return target[: self.n]
+
+    def present(self):
+        return JointController(self.dt)
 
     def tuning(self):
         return super().tuning() | {"input_weight": [100.0] * self.n, "history": self.delay + 1}
