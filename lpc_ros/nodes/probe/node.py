@@ -97,7 +97,8 @@ class Probe(Node):
     def _prepare(self) -> None:
         """Watch the robot, and start once nothing is missing."""
         pilot, readings = self._pilot, self._readings
-        if readings is not None and not readings.stale(time.monotonic() - self._wiring.state_timeout):
+        # Only once it listens on the target's topic, so that another sender there is heard meanwhile.
+        if self._output and readings and not readings.stale(time.monotonic() - self._wiring.state_timeout):
             pilot.watch(readings.times[pilot.plan.tracked[0]], readings.values)
         if time.monotonic() < self._looked + POLL:
             return
