@@ -14,7 +14,7 @@ from lpc_ros.data.contents import suggest
 from lpc_ros.data.dataset import Dataset
 from lpc_ros.data.pool_file import is_pool
 from lpc_ros.data.probe.plan import KINDS, Plan, one_each, plan_probe
-from lpc_ros.data.probe.tracked import commands_are_targets, guess_kind
+from lpc_ros.data.probe.tracked import commands_are_targets
 from lpc_ros.data.signals import Signal, SignalError
 from lpc_ros.nodes.probe.wiring import Wiring, logged_target
 
@@ -109,8 +109,10 @@ def wiring_for(args: argparse.Namespace, dataset: Dataset, plan: Plan) -> tuple[
             f"the logged commands are not targets for {', '.join(plan.names)}, so these must not be sent in "
             "their place; --target is the topic of the controller that made them"
         )
-    if not (args.kind or guess_kind(data, plan.dt, plan.tracked)):
-        needs.append("--kind position  if the robot rests under any steady target, or else --kind speed")
+    if not plan.kind_known:
+        needs.append(
+            "--kind position, as assumed above, if the robot rests under any steady target; else --kind speed"
+        )
     wiring = Wiring(
         list(map(str, state)),
         list(map(str, command)),

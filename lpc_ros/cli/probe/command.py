@@ -80,17 +80,16 @@ def _probe(args: argparse.Namespace, dataset: Dataset, plan: Plan, wiring: Wirin
     finally:
         bar.close()
         # Saved before anything is printed, as the terminal may be gone.
-        saved = _save(args, dataset, recorder) if pilot.sent else "Nothing was sent to the robot."
-        print(saved if pilot.stop == DONE else f"{_stopped(pilot)}{saved}", flush=True)
+        if pilot.sent:
+            saved = _save(args, dataset, recorder)
+            print(saved if pilot.stop == DONE else f"{_stopped(pilot)}\n{saved}", flush=True)
     return 0 if pilot.stop == DONE else 1 if pilot.stop else 130
 
 
 def _stopped(pilot: Pilot) -> str:
-    if not pilot.sent:
-        return ""
     state = "holds its position" if pilot.plan.kind == "position" else "was told to stand still"
     reason = f": {pilot.stop}" if pilot.stop else ""
-    return f"Stopped after {pilot.sent * pilot.plan.dt:.1f} s{reason}. The robot {state}.\n"
+    return f"Stopped after {pilot.sent * pilot.plan.dt:.1f} s{reason}. The robot {state}."
 
 
 def _save(args: argparse.Namespace, dataset: Dataset, recorder: Recorder) -> str:

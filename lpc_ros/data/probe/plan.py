@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from lpc_ros.control.transitions import Array, DataError, Transitions
 from lpc_ros.data.alignment.series import wrap_period
 from lpc_ros.data.probe.dither import PEAK, default_band, dither, least_step
-from lpc_ros.data.probe.tracked import commands_are_targets, guess_kind, guess_tracked
+from lpc_ros.data.probe.tracked import commands_are_targets, find_tracked
 
 KINDS = ("position", "speed")
 DURATION, LEAST_TICKS = 30.0, 1000  # the default length: s, but at least so many ticks
@@ -35,6 +35,7 @@ class Plan:
     tracked: tuple[int, ...]
     names: tuple[str, ...]  # of the tracked states
     kind: str  # "position": a robot is at rest under any steady target. "speed": only under zero
+    kind_known: bool  # false if that is only assumed
     motion: Array  # (ticks, tracked): the log's own, slowed
     dither: Array  # (ticks, tracked)
     amplitude: Array  # the dither's RMS
@@ -84,8 +85,10 @@ def plan_probe(
     Raises:
         ValueError: The log has no motion to repeat, or the dither does not fit into its range and speeds.
     """
-    tracked = list(guess_tracked(data, dt) if tracked is None else tracked)
-    kind, band = kind or guess_kind(data, dt, tracked) or "position", band or default_band(dt)
+    if not len(data.rows_with_past(_SHORTEST - 1)):
+        raise DataError(f"the log has no motion to repeat: it never runs for {_SHORTEST} ticks without a gap")
+    tracked, shown = find_tracked(data, dt, tracked)
+    known, kind, band = bool(kind or shown), kind or shown or "position", band or default_band(dt)
     ticks = max(round(DURATION / dt), LEAST_TICKS) if duration is None else round(duration / dt)
     if not _SHORTEST <= ticks <= MOST_TICKS:
         raise ValueError(f"the duration must be from {_SHORTEST * dt:g} to {MOST_TICKS * dt:g} s")
@@ -124,7 +127,7 @@ def plan_probe(
             raise ValueError("the dither leaves no speed for the motion; lower the amplitude")
     error_max = ERROR_MAX * (high - low) + 2 * peak + lag
     limits = low, high, step_max / dt, error_max
-    return Plan(dt, tuple(tracked), names, kind, motion, faded, sizes, band, slowdown, *limits)
+    return Plan(dt, tuple(tracked), names, kind, known, motion, faded, sizes, band, slowdown, *limits)
 
 
 def one_each(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
@@ -141,7 +144,7 @@ def _runs(data: Transitions, tracked: list[int], dt: float) -> list[Array]:
     wraps = (np.abs(np.diff(x, axis=0, prepend=x[:1])) > turns / 2).any(axis=1)
     runs = [run for run in np.split(x, np.flatnonzero(~data.follows | wraps)) if len(run) >= _SHORTEST]
     if not runs:
-        raise DataError(f"the log has no motion to repeat: it never runs for {_SHORTEST} ticks without a gap")
+        raise DataError(f"the log has no motion to repeat: an angle wraps within every {_SHORTEST} ticks")
     return [gaussian_filter1d(run, max(_SMOOTHING / dt, 1.0), axis=0, mode="nearest") for run in runs]
 
 
@@ -153,7 +156,7 @@ def _logged_range(
     low, high, lag = rows.min(axis=0), rows.max(axis=0), np.zeros(len(tracked))
     if commands_are_targets(data, tracked):
         low, high = np.clip([low, high], data.u.min(axis=0), data.u.max(axis=0))
-        lag = np.quantile(np.abs(data.u - data.x[:, tracked]), 0.9, axis=0)
+        lag = np.median(np.abs(data.u - data.x[:, tracked]), axis=0)
     if kind == "speed":
         low, high = np.minimum(low, 0.0), np.maximum(high, 0.0)
     return low, high, lag

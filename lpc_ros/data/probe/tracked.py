@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from lpc_ros.control.transitions import Array, Transitions
+from lpc_ros.data.alignment.series import wrap_period
+from lpc_ros.data.assessment.kinds import AMBIGUOUS, Kinds, drives_base, find_kinds
 
-_ALIKE = 0.5  # two signals are one quantity if they differ by less than this share of their spread
-_TWIST = re.compile(r"(linear|angular)\.[xyz]$")
-_SPEED = re.compile(r"(?<![a-z])(vel|speed|twist|linear|angular|rpm|rate|omega|qd(?![a-z])|dq|qvel)")
-_POSITION = re.compile(r"(?<![a-z])(q?pos|angle|theta|q(?![a-z]))")
+_ALIKE = 0.5  # a command is a target for a state if they differ by less than this share of the state's spread
 
 
-def guess_tracked(data: Transitions, dt: float) -> list[int]:
-    """The states that the commands are targets for, or else the positions, or else one for each input.
-
-    Joints that were commanded by velocity give their positions, which would drift if speeds were repeated.
-    """
-    rates = _rates(data, dt)
-    followed = _closest(data.u, data.x_next)
-    if None not in followed and len(set(followed)) == len(followed):
-        states = [i for i in followed if i is not None]
-        if set(states) <= set(rates) and not any(map(_TWIST.search, data.input_names)):
-            return [rates.index(i) for i in states]
-        return states
-    named = [i for i, name in enumerate(data.state_names) if kind_by_name([name]) == "position"]
-    derived = [i for i, rate in enumerate(rates) if rate is not None]
-    return named or derived or list(range(min(data.x.shape[1], data.u.shape[1])))
+def find_tracked(data: Transitions, dt: float, given: Sequence[int] | None) -> tuple[list[int], str | None]:
+    """The tracked states, unless `given`, and whether each is a "position" or a "speed", if the log tells."""
+    kinds = find_kinds(data, dt, [i for i, column in enumerate(data.x.T) if wrap_period(column)])
+    tracked = _guess(data, kinds) if given is None else list(given)
+    if not commands_are_targets(data, tracked):
+        return tracked, "position" if set(tracked) <= set(kinds.positions) else None
+    if kinds.are("velocity").all():
+        return tracked, "speed"
+    return tracked, "position" if kinds.are("position").all() and AMBIGUOUS not in kinds.reasons else None
 
 
 def commands_are_targets(data: Transitions, tracked: Sequence[int]) -> bool:
@@ -38,39 +30,17 @@ def commands_are_targets(data: Transitions, tracked: Sequence[int]) -> bool:
     return x.shape == data.u.shape and bool((_mismatch(data.u, x) < _ALIKE).all())
 
 
-def guess_kind(data: Transitions, dt: float, tracked: Sequence[int]) -> str | None:
-    """Whether the tracked states are each a "position" or a "speed". None if the log does not tell."""
-    rates, names = _rates(data, dt), [data.state_names[i] for i in tracked]
-    if kind := kind_by_name(names):
-        return kind
-    if set(tracked) <= set(rates):
-        return "speed"
-    if commands_are_targets(data, tracked) and (kind := kind_by_name(data.input_names)):
-        return kind
-    return "position" if all(rates[i] is not None for i in tracked) else None
+def _guess(data: Transitions, kinds: Kinds) -> list[int]:
+    """The states that the commands are targets for, or else the positions, or else one for each input.
 
-
-def kind_by_name(names: Sequence[str]) -> str | None:
-    """The kind that all these signals are named as. A topic's name and a joint's do not count.
-
-    >>> kind_by_name(["/cmd_vel:linear.x"]), kind_by_name(["q0", "q1"]), kind_by_name(["q0", "qd0"])
-    ('speed', 'position', None)
+    Joints that were commanded by velocity give their positions, which would drift if speeds were repeated.
     """
-    fields = [re.sub(r"^.*?:|\[.*?\]", "", name).lower() for name in names]
-    kinds = {"speed" if _SPEED.search(f) else "position" if _POSITION.search(f) else None for f in fields}
-    return kinds.pop() if len(kinds) == 1 else None
-
-
-def _rates(data: Transitions, dt: float) -> list[int | None]:
-    """For each state, the state that is its rate of change."""
-    rates = _closest((data.x_next - data.x) / dt, (data.x + data.x_next) / 2)
-    return [None if rate == i else rate for i, rate in enumerate(rates)]
-
-
-def _closest(signals: Array, states: Array) -> list[int | None]:
-    """For each signal, the state that is the same quantity."""
-    mismatches = [_mismatch(column[:, None], states) for column in signals.T]
-    return [int(each.argmin()) if each.min() < _ALIKE else None for each in mismatches]
+    m = data.u.shape[1]
+    joints = kinds.are("velocity").all() and len(kinds.positions) == m and not drives_base(data)
+    nearest = [int(_mismatch(column[:, None], data.x_next).argmin()) for column in data.u.T]
+    if len(set(nearest)) == m and commands_are_targets(data, nearest) and not joints:
+        return nearest
+    return list(kinds.positions or range(min(data.x.shape[1], m)))
 
 
 def _mismatch(signals: Array, states: Array) -> Array:

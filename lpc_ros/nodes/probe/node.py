@@ -70,7 +70,7 @@ class Probe(Node):
         else:
             self._prepare()
         if self._guard is not None:
-            self._guard.beat(self._moving, self._stamp())
+            self._guard.beat(self._moving, self._stamp() if self._moving else 0.0)
 
     def _take(self) -> None:
         taken = [(at, source.topic, message) for source in self._inputs for message, at in source.waiting()]
