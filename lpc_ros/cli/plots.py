@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from lpc_ros.sim import arm6
 from lpc_ros.sim.loop import Run
 
 
@@ -51,28 +50,4 @@ def plot_run(
         axes.margins(x=0)
     for axes in (top, bottom):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    figure.savefig(path)
-
-
-def plot_takeover(run: Run, result: arm6.Takeover, title: str, path: Path) -> None:
-    """Draw the six-joint arm's angles, errors and torques, first under its PD and then under ours."""
-    figure = Figure(figsize=(9, 5.2), dpi=110, constrained_layout=True)
-    top, middle, bottom = figure.subplots(3, sharex=True, gridspec_kw={"height_ratios": [1, 1.8, 1]})
-    for i in range(len(arm6.JOINTS)):
-        top.plot(run.t, run.x[:, i], linewidth=1.2)
-        middle.plot(run.t, 1e3 * (run.x - run.r)[:, i], linewidth=1)
-        bottom.step(run.t, run.u[:, i], where="post", linewidth=0.8)
-    for name, start, tracking in (("its own PD", 0.0, result.pd), ("lpc_ros", result.time, result.ours)):
-        lost = tracking is result.ours and result.lost
-        text = f"  {name}: " + ("lost" if lost else f"{1e3 * tracking.error:.2g} mrad RMS")
-        middle.annotate(text, (start, 0.9), xycoords=("data", "axes fraction"), fontweight="bold")
-    top.set(title=title, ylabel="angle (rad)")
-    middle.legend(top.lines, arm6.JOINTS, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    middle.set(ylabel="error (mrad)")
-    middle.margins(y=0.15)
-    bottom.set(ylabel="torque (N m)", xlabel="time (s)")
-    for axes in figure.axes:
-        axes.axvline(result.time, color="0.3", linestyle=":")
-        axes.grid(alpha=0.3)
-        axes.margins(x=0)
     figure.savefig(path)
