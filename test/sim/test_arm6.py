@@ -45,6 +45,6 @@ def test_a_config_for_another_plant_is_refused(tmp_path, capsys):
 @pytest.mark.dds
 def test_from_a_bag_of_its_pd_the_node_takes_over_without_a_jolt_and_tracks_three_times_better(tmp_path):
     result = takeover("--lock-step", "--duration", "6", "--plot", str(tmp_path / "demo.png"))
-    assert result.error < result.pd_error / 3
+    assert max(result.error, result.rival_error) < result.pd_error / 3
     assert result.jolt_error <= result.pd_largest_error and result.jolt_step < 10
     assert (tmp_path / "demo.png").exists()
