@@ -21,7 +21,7 @@ from lpc_ros.data.assessment.stop import Stop
 from lpc_ros.data.assessment.trial import rounded
 from lpc_ros.data.assessment.verdict import Assessment
 from lpc_ros.data.dataset import Dataset
-from lpc_ros.nodes.logic.parameters import split
+from lpc_ros.nodes.logic.parameters import STALL_TIMEOUT, split
 
 
 def write_config(
@@ -36,6 +36,12 @@ def write_config(
         raise ValueError(f"{target} was not written: the data does not say its period, so give --dt")
     sections = [*wiring(args, files, dataset), _start(dataset.transitions), *tuning_sections(trial)]
     sections += [*tolerance_sections(assessment, trial, bounds, dataset.dt), _stop(stop, bounds)]
+    if any(stop.squeezes):
+        held = np.array(stop.hold) >= 0
+        timeouts = np.where(held & ~np.array(stop.squeezes), STALL_TIMEOUT, math.inf).tolist()
+        sections.append(
+            ("What the log shows blocked, as a gripper is, may stall.", {"stall_timeout": timeouts})
+        )
     split({name: value for _, section in sections for name, value in section.items()})
 
     lines = [

@@ -79,7 +79,7 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
         low, high = np.median(bands, axis=0)
         yield (
             f"Excited: about {low:.2g} to {high:.2g} Hz, of the {0.5 / dt:.3g} Hz that this dt can show. "
-            "The model is a guess outside that band."
+            "The model is a guess above that band."
         )
     if known := sorted((e["effect_error"], e["name"]) for e in inputs if e["effect_error"] is not None):
         ends = [f"{_error(error)} for {name}" for error, name in dict.fromkeys([known[0], known[-1]])]

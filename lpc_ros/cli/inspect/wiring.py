@@ -85,6 +85,8 @@ def _bag_topics(
         )
         command = [str(Signal(topic, signal.steps[-1:])) for signal in inputs]
         comment = "Each command is a trajectory of one point, for the trajectory controller to take at once."
+        if _is_controller_state(source) and inputs[0].steps[0][0] != "output":
+            comment += " It has no velocity, so a controller with a PID of its own lags more than in the log."
         return comment, live | {"command": command, "command_type": _TRAJECTORY}
     if reported and copies and not fast:
         signals, rate = max(copies, key=lambda copy: copy[1])

@@ -18,6 +18,8 @@ from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.relations import LAGS, changes, correlations, explained, following, smoothed
 from lpc_ros.data.signals import Signal, SignalError
 
+Mask = NDArray[np.bool_]
+
 KINDS = ("position", "velocity", "effort", "other")
 LOOSELY, CLOSELY = 0.5, 0.9  # shares of a signal's variance that one other signal explains
 UNIT_GAIN = 1.35  # factor by which a servo's gain may differ from 1, as for a soft joint or a gripper
@@ -25,15 +27,17 @@ SAG = 0.1  # of a signal's range; a servo with a larger offset would jump when i
 PROMPT = 6.0  # ticks; a rate that lags its input by more is limited by inertia, and not by a speed loop
 SLOWEST_SERVO = 2.0  # s; a longer time constant belongs to a process
 INERTIA = 0.1  # share of an input's variance, beyond what holds the positions, that accelerations explain
+CARRIED = 0.25  # share of the variance of a state's change that the speeds which move it may leave
 AT_ZERO = 0.02  # share of a log that commands of speed spend at exactly zero
 UNITS = (1.0, 180 / math.pi, 1000.0)  # the same with an offset, degrees per radian, millimetres per metre
+UNIT_ERROR = 0.05  # of a gain that is taken for one of those factors
 AMBIGUOUS = "a state follows it"  # the reason for a position that no rate confirms
 
 _FIELDS = {"position": "position", "positions": "position", "effort": "effort"}
 _FIELDS |= {"velocity": "velocity", "velocities": "velocity"}
 _POSITION_NAME = re.compile(r"pos|angle|theta|grip|finger|(\b|_)q[\d_m]*\b", re.IGNORECASE)
 _SPEED_NAME = re.compile(
-    r"vel|speed|rpm|rate|omega|twist|linear|angular|(\b|_)(v[xyz]?|w|dq|qd)(\b|[_\d])", re.I
+    r"speed|rpm|omega|twist|(?<![a-z])(vel|(rate|linear|angular|v[xyz]?|w|dq)(?![a-z]))", re.I
 )
 _EFFORT_NAME = re.compile(r"effort|torque|force|\btau|\bN ?m\b", re.IGNORECASE)
 
@@ -48,7 +52,7 @@ class Kinds:
     followers: tuple[int, ...] = ()  # the state that follows it closely, or whose rate does, else -1
     positions: tuple[int, ...] = ()  # the states of a mechanism that are no rates
 
-    def are(self, kind: str) -> NDArray[np.bool_]:
+    def are(self, kind: str) -> Mask:
         return np.array(self.names) == kind
 
 
@@ -88,14 +92,16 @@ def _by_majority(found: list[tuple[str, str]], log: _Evidence) -> list[tuple[str
     """
     kinds = [kind for kind, _ in found]
     common = max(kinds, key=kinds.count)
-    if 2 * kinds.count(common) <= len(kinds) or common not in ("position", "effort"):
+    if 2 * kinds.count(common) <= len(kinds):
         return found
-    for i, (kind, _) in enumerate(found):
+    for i, kind in enumerate(kinds):
+        follows = log.share[i] > LOOSELY and not log.is_rate[log.state[i]]
         if common == "effort" and kind != common and not (kind == "position" and log.own_units[i]):
             found[i] = found[kinds.index(common)]
         elif common == "position" and kind not in ("position", "velocity"):
-            follows = log.share[i] > LOOSELY and not log.is_rate[log.state[i]]
             found[i] = (common, "like the other inputs") if follows else ("unknown", "no state follows it")
+        elif common == "velocity" and kind in ("effort", "other") and follows:
+            found[i] = "unknown", "a state follows it loosely, as a gripper's does"
     return found
 
 
@@ -122,31 +128,42 @@ class _Evidence:
             each[inputs, self.moved] for each in (fits.share, fits.gain, fits.lag)
         )
 
-        # [i, j]: state i is the rate of state j. Two servos that draw a circle only look like that.
-        pairs = (correlations(self._x, self._steps) > CLOSELY) & ~np.eye(data.x.shape[1], dtype=bool)
-        servos = np.isin(np.arange(len(pairs)), self.state[self.own_units | (self.share > CLOSELY)])
-        self._in_quadrature = pairs[:, servos].any(axis=1) & servos
+        self._find_rates(angles)
+
+    def _find_rates(self, angles: Sequence[int]) -> None:
+        """Which states have a rate among the states, and which are one: of a position, or of anything."""
+        # [i, j]: state i is the rate of state j. Places on a circle only look like that, in both directions.
+        alike, states = correlations(self._x, self._steps), np.arange(self._x.shape[1])
+        scale = self._steps.std(axis=0) / np.maximum(self._x.std(axis=0), 1e-300)[:, None]
+        pairs = (alike > CLOSELY) & (
+            (alike + alike.T > 1 - CLOSELY) | _near_one(scale / (self._dt or np.inf))
+        )
+        np.fill_diagonal(pairs, False)
+        servos = np.isin(states, self.state[self.own_units | (self.share > CLOSELY)])
+        self._rate_of_servo = pairs[:, servos].any(axis=1)
         pairs[np.ix_(servos, servos)] = False
-        self.has_rate, self.is_rate = pairs.any(axis=0), pairs.any(axis=1)
-        self.is_rate |= [_declared(name) == "velocity" for name in data.state_names]
-        alone = (
-            servos | np.isin(np.arange(len(pairs)), self.moved[self.rate_share > LOOSELY])
-        ) & ~self.has_rate
-        self.is_rate[alone] |= self._carry(alone, servos, angles)
+        self.has_rate = pairs.any(axis=0)
+        driven = (servos | np.isin(states, self.moved[self.rate_share > LOOSELY])) & ~self.has_rate
+        pairs[np.ix_(driven, ~servos)] |= self._carry(driven, ~servos, angles)
+        np.fill_diagonal(pairs, False)
+        declared = np.array([_declared(name) == "velocity" for name in self._data.state_names])
+        self.is_rate = pairs.any(axis=1) | declared
+        self._is_speed = pairs[:, ~self.is_rate].any(axis=1) | declared  # unlike the tilt of a quadrotor
 
     def kind(self, i: int) -> tuple[str, str]:
         """The kind that the data shows for one input by itself, and what shows it."""
         j, names = self.state[i], self._data.state_names
-        if not self.is_rate[j] and (self.own_units[i] or self.share[i] > max(CLOSELY, self.rate_share[i])):
+        # A slow lag can pass for an integrator, so a state must follow better than any rate does.
+        least = max(self.rate_share[i], LOOSELY if self.own_units[i] and self._lag[i] < LAGS[-1] else CLOSELY)
+        if not self.is_rate[j] and self.share[i] > least:
             return self._target_kind(i)
         if self.is_rate[j] and (self.own_units[i] or self.share[i] > CLOSELY):
             if self._sets_speed(i, self._data.x[:, j], self._gain[i], self._lag[i], self.own_units[i]):
                 return "velocity", "a speed follows it"
-        elif self.rate_share[i] > CLOSELY and not self.is_rate[self.moved[i]]:
+        elif self.rate_share[i] > CLOSELY and not self._is_speed[self.moved[i]]:
             gain, steps = self._rate_gain[i], self._steps[:, self.moved[i]]
-            if self._sets_speed(
-                i, steps, gain, self._rate_lag[i], bool(self._dt and _near_one(gain / self._dt))
-            ):
+            own_units = bool(self._dt and _near_one(gain / self._dt))
+            if self._sets_speed(i, steps, gain, self._rate_lag[i], own_units):
                 return "velocity", "the rate of a state follows it"
         joints = any(_declared(name) == "position" for name in names)
         if joints or self.has_rate.any() or self._accelerates(i):
@@ -170,19 +187,19 @@ class _Evidence:
             if not _POSITION_NAME.search(names):
                 return "other", "a state follows it too slowly for a servo"
             return "unknown", "a position follows it, but slowly and in other units"
-        if self.has_rate[j] or _declared(data.state_names[j]) == "position":
+        as_position = bool(_POSITION_NAME.search(names))
+        as_speed = bool(_SPEED_NAME.search(names)) and not as_position
+        if _declared(data.state_names[j]) == "position" or (self.has_rate[j] and not as_speed):
             return "position", "a position follows it"
-        as_speed, as_position = (bool(each.search(names)) for each in (_SPEED_NAME, _POSITION_NAME))
         stands = np.mean(~data.u[:, self.share > LOOSELY].any(axis=1)) > AT_ZERO
-        if stands and as_speed and not as_position:
+        if stands and as_speed:
             return "velocity", "a state follows it, and the log stands still at zero"
-        if as_speed or _EFFORT_NAME.search(names) or ((stands or self._in_quadrature[j]) and not as_position):
+        if as_speed or _EFFORT_NAME.search(names) or ((stands or self._rate_of_servo[j]) and not as_position):
             return "unknown", "a state follows it, which may be a position or a speed"
         if self.own_units[i]:
             return "position", AMBIGUOUS
-        if as_position or any(
-            abs(abs(math.log(abs(self._gain[i]))) - math.log(unit)) < 0.05 for unit in UNITS
-        ):
+        factor = abs(math.log(abs(self._gain[i])))
+        if as_position or (np.abs(factor - np.log(UNITS)) < UNIT_ERROR).any():
             return "position", "a state follows it in other units"
         return "unknown", "a state follows it in other units, as under a servo, a motor or a valve"
 
@@ -192,19 +209,22 @@ class _Evidence:
         prompt = lag < (LAGS[-1] if own_units else PROMPT)
         return prompt and abs(u.mean() - rate.mean() / gain) < SAG * np.ptp(u)
 
-    def _carry(
-        self, speeds: NDArray[np.bool_], servos: NDArray[np.bool_], angles: Sequence[int]
-    ) -> NDArray[np.bool_]:
-        """Whether each of the `speeds` moves a state that is no servo, as a base's wheels move its pose."""
-        x, steps = self._x[:, speeds], self._steps[:, ~servos]
-        carried = np.zeros(x.shape[1], dtype=bool)
-        turns = [turn(self._data.x[:, [j]]) for j in angles for turn in (np.cos, np.sin)]
-        for moves in (x * turn for turn in [1.0, *turns]):
-            share = explained(moves, steps)
-            for i in range(len(carried)):
-                needed = 1 - explained(np.delete(moves, i, axis=1), steps) > 2 * (1.001 - share)
-                carried[i] |= (needed & (share > CLOSELY)).any()
-        return carried
+    def _carry(self, speeds: Mask, others: Mask, angles: Sequence[int]) -> Mask:
+        """Which of the `speeds` move which `others`, turned by the angles, as wheels move a pose."""
+        x, steps = (
+            smoothed(each, self._data.follows) for each in (self._x[:, speeds], self._steps[:, others])
+        )
+        turns = [np.ones(len(x)), *(turn(self._data.x[:, j]) for j in angles for turn in (np.cos, np.sin))]
+        moves, needed = (
+            x[:, :, None] * np.column_stack(turns)[:, None],
+            np.zeros((x.shape[1], steps.shape[1]), bool),
+        )
+        if needed.size:
+            left = 1 - explained(moves.reshape(len(x), -1), steps)
+            for i in range(len(needed)):
+                without = 1 - explained(np.delete(moves, i, axis=1).reshape(len(x), -1), steps)
+                needed[i] = (left < CARRIED) & (without > 2 * left + 1e-3)
+        return needed
 
     def _accelerates(self, i: int) -> bool:
         """Whether the input goes into the states' second differences, as a force does."""
@@ -219,7 +239,7 @@ class _Evidence:
         return bool(inertial - damped > INERTIA * (1 - static))
 
 
-def _near_one(gain: Array) -> NDArray[np.bool_]:
+def _near_one(gain: Array) -> Mask:
     return (gain > 1 / UNIT_GAIN) & (gain < UNIT_GAIN)
 
 

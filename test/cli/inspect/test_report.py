@@ -38,7 +38,7 @@ def test_a_servo_is_held_moves_gently_and_fails_a_goal_before_moveit_gives_up(in
     x = lag(U) + NOISE
     report = inspect({"observation.state": x}, {"action": U}, *WRITE)
     config, (old,) = written(), report["old_controller"]
-    assert config["safe_hold"] == [0] and "safe_command" not in config
+    assert config["safe_hold"] == [0] and not {"safe_command", "stall_timeout"} & set(config)
     assert 0.3 < config["setpoint_speed_max"][0] / (np.abs(np.diff(x)).max() / DT) <= 1
     assert config["goal_time"] < 0.5 and config["goal_tolerance"][0] <= 0.2 * config["error_max"][0] + 0.01
     assert old["error"] == pytest.approx(np.sqrt(np.mean((U - x) ** 2)), rel=0.02) and old["beaten"]
@@ -63,8 +63,12 @@ def test_a_config_only_watches_until_the_user_says_what_the_log_cannot(inspect, 
 
 
 def test_a_gripper_is_held_while_the_joints_get_zero_speed(inspect):
-    inspect({"a": DT * np.cumsum(lag(U)), "b": lag(V) + NOISE}, {"c": U, "d": V}, *WRITE)
+    grip = np.arange(300) // 30 % 2
+    inspect(
+        {"a": DT * np.cumsum(lag(U)), "b": np.minimum(lag(grip), 0.8) + NOISE}, {"c": U, "d": grip}, *WRITE
+    )
     assert (written()["safe_hold"], written()["safe_command"][0]) == ([-1, 1], 0)
+    assert written()["stall_timeout"] == [np.inf, np.inf]
 
 
 def test_x_and_y_get_one_tolerance_however_far_and_whichever_way_the_log_drove(inspect):

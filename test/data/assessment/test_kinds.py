@@ -77,6 +77,12 @@ def test_a_gripper_that_closes_on_something_is_held_among_any_joints():
     assert (found.names, found.servo_states) == (("effort", "effort", "position"), (-1, -1, 4))
 
 
+def test_a_gripper_in_other_units_among_speeds_is_asked_about():
+    finger = 0.04 * np.minimum(lag(GRIP), 0.8 + 0.6 * C)
+    found = kinds([integral(lag(A)), integral(lag(B)), lag(A), lag(B), finger], [A, B, 255 * GRIP])
+    assert found.names == ("velocity", "velocity", "unknown")
+
+
 @pytest.mark.parametrize("with_rate", [True, False])
 @pytest.mark.parametrize("scale", [1, 9.55])
 def test_a_joint_under_a_speed_loop_is_never_held(with_rate, scale):
@@ -96,6 +102,17 @@ def test_the_wheels_of_a_base_are_speeds_because_they_move_its_pose():
     speed, yaw = 0.05 * (lag(left) + lag(right)), integral(0.4 * (lag(right) - lag(left)))
     pose = [integral(speed * np.cos(yaw)), integral(speed * np.sin(yaw)), yaw]
     assert kinds([*pose, lag(left), lag(right)], [left, right], angles=[2]).names == ("velocity", "velocity")
+
+
+def test_a_rate_command_under_feedback_is_no_target_for_the_angle():
+    """A P loop keeps the angle near zero, so a slow lag of the command fits it with a gain of about 1."""
+    rows, angle, rate = [], 0.0, 0.0
+    for wanted in 0.3 * np.sin(0.1 * np.arange(TICKS)) * A:
+        rows.append((angle, command := 5 * (wanted - angle)))
+        rate += 0.6 * (command - rate)
+        angle += DT * rate
+    angles, commands = np.transpose(rows)
+    assert kinds([angles], [commands]).names == ("velocity",)
 
 
 def test_a_slow_process_is_no_servo():
