@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import argparse
 import shlex
+import signal
 import sys
 from pathlib import Path, PurePosixPath
 
-import lpc_ros.nodes  # noqa: F401 - makes Ctrl-C during the other imports exit quietly
-from lpc_ros.cli.demo import summarise
-from lpc_ros.cli.play import StatusLine
-from lpc_ros.nodes.simulators.monitor import monitor
-from lpc_ros.sim import arm
-from lpc_ros.sim.trace import read_trace
+import lpc_ros.nodes  # noqa: F401 - limits BLAS to one thread, before NumPy loads
 
 EVERY = 2.0  # s of the run between lines
 CURVES = {  # as rqt_plot names them
@@ -23,6 +19,14 @@ PLANT_CURVES = ("state/position[0]", "reference/data[0]", "command/data[0]")
 
 
 def main() -> int:
+    # A short run may end during the slow imports. Its signal waits, so that the summary is still printed.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    from lpc_ros.cli.demo import summarise
+    from lpc_ros.cli.play import StatusLine
+    from lpc_ros.nodes.simulators.monitor import monitor
+    from lpc_ros.sim import arm
+    from lpc_ros.sim.trace import read_trace
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("example")
     parser.add_argument("--trace", type=Path, required=True)
@@ -47,6 +51,7 @@ def main() -> int:
     line = StatusLine(trace, len(arm.JOINTS) if args.example == "arm" else None, EVERY)
 
     def poll(status: dict[str, str]) -> bool:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         line.show(status)
         return True
 

@@ -14,9 +14,7 @@ PARENT = os.getppid()
 
 # Ctrl-C during those imports would print a traceback. A node has nothing to stop or save until `runtime.run`
 # takes the signal over, so it just exits. Programs that only import this package keep their own handling.
-_EXECUTABLE = re.compile(
-    r"(lpc_ros\.nodes\.)?((plant|arm6?|base)_sim|lpc_controller|command_guard)|lpc_ros\.cli\.watch"
-)
+_EXECUTABLE = re.compile(r"(lpc_ros\.nodes\.)?((plant|arm6?|base)_sim|lpc_controller|command_guard)")
 _program = "".join(sys.orig_argv[-len(sys.argv) :][:1])  # the script, or the module after -m
 if _EXECUTABLE.fullmatch(os.path.basename(_program)):
     signal.signal(signal.SIGINT, lambda *_: os._exit(0))

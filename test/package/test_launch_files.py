@@ -76,7 +76,7 @@ def test_a_run_in_real_time_ends_with_its_summary_and_plot_and_the_controller_in
     process = launch(rig, "vdp_sim", "duration:=4", f"plot:={rig.folder / 'run.png'}")
     assert_clean_exit(rig, process, processes=3)
     assert process.log.index("phase: inactive") < process.log.index("process has finished"), process.log
-    assert "Missed ticks" in process.log and (rig.folder / "run.png").exists()
+    assert "Steady error" in process.log and (rig.folder / "run.png").exists()
 
 
 def test_the_six_joint_arm_works_under_its_pd_in_its_own_namespace(rig):
