@@ -94,6 +94,12 @@ VARIANTS: list[tuple[Plant, str, Variant]] = [
     (VDP, "noisy data: cubic critic", partial(_redesigned, noise=0.01, degree=3)),
     (VDP, "noisy data: cubic critic, no ridge", partial(_redesigned, noise=0.01, degree=3, ridge=0.0)),
 ]
+# Van der Pol as it is under control, when its dataset is of the plant as it was.
+CHANGES = {
+    "unchanged": VDP,
+    "input half as strong": replace(VDP, dynamics=lambda x, u: VDP.dynamics(x, [0.5 * u[0]])),
+    "load of 0.3 on the input": replace(VDP, dynamics=lambda x, u: VDP.dynamics(x, [u[0] + 0.3])),
+}
 TICKS = 60  # past the transient, which is nearly all of the cost
 
 
@@ -112,3 +118,12 @@ def try_variant(variant: Variant, plant: Plant, seed: int) -> tuple[float, float
     best = yardstick(plant.name)
     best = replace(best, x=best.x[:TICKS], r=best.r[:TICKS], u=best.u[:TICKS])
     return cost(plant, run) / cost(plant, best), tick
+
+
+def steady_error(plant: Plant, policy: Policy) -> float:
+    """The largest error of either state in the second half of a run, or infinity if the state runs away."""
+    try:
+        with np.errstate(all="ignore"):
+            return float(simulate(plant, policy).steady_error().max())
+    except ArithmeticError:
+        return np.inf

@@ -14,6 +14,7 @@ from lpc_ros.cli.paper import departures, examples, plots, solvers
 from lpc_ros.control.solver import OCP
 from lpc_ros.sim.loop import Run
 from lpc_ros.sim.plants import LINEAR, NONLINEAR, PLANTS, VDP
+from lpc_ros.sim.true_model import true_model_mpc
 
 # Table 1 of the paper: iterations and milliseconds per horizon.
 PUBLISHED = {
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
         "Table 1": _table_one(args.output, seeds),
         "A singular Hessian, and R_d": _optimiser(args.output, seeds),
         "Departures": _departures(seeds),
+        "What `direct` owes to a model": _refresh(seeds),
     }
     text = "\n".join(f"## {title}\n\n{body}\n" for title, body in sections.items())
     (args.output / "results.md").write_text(
@@ -165,3 +167,22 @@ def _departures(seeds: range) -> str:
         tick = f"{1e3 * np.median(timed):.1f}" if len(timed) else ""
         rows.append([plant.name, name, *costs, f"{len(seeds) - len(timed)} of {len(seeds)}", tick])
     return markdown_table(["Example", "Variant", "Median cost ratio", "Worst", "Lost", "Tick, ms"], rows)
+
+
+def _refresh(seeds: range) -> str:
+    rows = []
+    for name, plant in _progress(list(departures.CHANGES.items()), "refresh"):
+        cells = []
+        for refresh in (True, False):
+            controllers = (examples.direct_controller(VDP, seed, pool_refresh=refresh) for seed in seeds)
+            errors = [departures.steady_error(plant, each.step) for each in controllers]
+            cells.append(f"{np.median(errors):.3f} / {max(errors):.3f}")
+        best = departures.steady_error(plant, true_model_mpc(plant, examples.HORIZON))
+        rows.append([name, *cells, f"{best:.3f}"])
+    header = [
+        "Van der Pol: steady error, median / worst",
+        "`pool_refresh: true`",
+        "`false`",
+        "True-model MPC",
+    ]
+    return markdown_table(header, rows)
