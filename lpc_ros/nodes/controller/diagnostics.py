@@ -16,6 +16,7 @@ from lpc_ros.nodes.controller.shadow_loop import ShadowLoop
 PERIOD = 1.0  # s between messages while nothing changes
 CHECK = 0.2  # s between looks for a change, which is published at once
 LASTING = 0.9  # s for which a problem must stand to be logged: topics are missing until DDS discovers them
+STARTING = 5.0  # s after the start for which waiting is no problem: Fast DDS announces a node every 3 s
 SURVEY_SHARE = 5e-4  # of the time, at most, spent measuring the pool while that holds up ticks
 PRESSED = ("waiting", "controlling", "stopped")  # phases in which that would delay a command
 QUIET = 10.0  # s for which a problem must have been gone to be logged again
@@ -38,7 +39,7 @@ class Diagnostics:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._phase = ""
+        self._phase, self._started = "", time.monotonic()
         self._published, self._kinds = time.monotonic(), set[str]()
         self._survey, self._next_survey = {"pool_size": 0.0, "excitation": 0.0}, 0.0
         self._since: dict[str, float] = {}  # when each standing kind of problem began
@@ -51,7 +52,8 @@ class Diagnostics:
         if problems.keys() != self._kinds or time.monotonic() - self._published > PERIOD - CHECK / 2:
             self._kinds = set(problems)
             self.publish(loop, refusal)
-        self._log(problems)
+        if not (loop and loop.phase == "waiting" and time.monotonic() - self._started < STARTING):
+            self._log(problems)
 
     def publish(self, loop: ControlLoop | ShadowLoop | None, refusal: str) -> None:
         """Publish the status. `refusal` is why the last transition failed."""

@@ -92,6 +92,8 @@ class Goal:
 
     def _abort(self, code: int, text: str) -> Result:
         supervisor = self._supervisor
+        if code in (PATH_TOLERANCE_VIOLATED, GOAL_TOLERANCE_VIOLATED):
+            supervisor.source.roll_back()  # or the hold would push against a load that wound up
         if supervisor.reference.course is self._motion:
             supervisor.reference.hold()
         return Result(code, text)

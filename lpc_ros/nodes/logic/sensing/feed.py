@@ -42,6 +42,7 @@ class StateFeed:
         self.sample: Sample | None = None  # the newest usable state
         self.seen = False  # whether any message has come on a state topic
         self._jumps: JumpCheck | None = None  # made once a message has named the joints
+        self._impossible = False  # whether the last reading was
         self._used: Sample | None = None
         self._awaited = clock.now.ros  # since when a first state is due
         self._deaf_until = -math.inf
@@ -57,12 +58,10 @@ class StateFeed:
 
     def problem(self) -> str:
         """Why no usable state is coming."""
-        return self.notice.text or self.reader.problem()
+        return (self.notice.text if self._impossible else "") or self.reader.problem()
 
     def start(self) -> None:
-        """Wait for a new state. After a long gap, the plant may be anywhere."""
-        if self._jumps and not self.fresh:
-            self._jumps.forget()
+        """Wait for a new state."""
         self.sample, self._used, self._awaited = None, None, self._clock.now.ros
         self.pacer.reset()
 
@@ -80,7 +79,8 @@ class StateFeed:
             clock.note_motion()
         if sample is None or clock.now.ros - sample.arrival > self._timeout or clock.frozen:
             return None
-        if self._possible(sample):
+        self._impossible = not self._possible(sample)
+        if not self._impossible:
             self.sample = sample
             self.pacer.add(sample)
         return sample
@@ -122,7 +122,7 @@ class StateFeed:
             return True
         i, size = jump
         self.notice.give(
-            f"state {i} jumps by {size:.3g} to {sample.x[i]:.3g}, faster than the plant can move, and is "
-            "ignored: is there a second publisher, or did the driver restart?"
+            f"state {i} jumps by {size:.3g} to {sample.x[i]:.3g}, further than the plant moves in a tick, "
+            "and is ignored: is there a second publisher, or did the driver restart?"
         )
         return False

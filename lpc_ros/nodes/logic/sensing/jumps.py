@@ -21,7 +21,7 @@ class JumpCheck:
     """Finds positions that change faster than the plant can move, and whole states that drop to zero.
 
     Other states are left to the controller's filter, since an impact does make a velocity jump. A jump that
-    lasts is believed, as after a new localisation, unless it is a position's jump to exactly zero.
+    lasts is believed, as after a new localisation, unless the positions have jumped to exactly zero.
     """
 
     def __init__(self, steps: Array, positions: NDArray[np.bool_], dt: float, angles: Sequence[int]) -> None:
@@ -31,42 +31,43 @@ class JumpCheck:
         self._positions, self._dt, self._angles = positions, dt, angles
         self._believed: deque[Sample] = deque(maxlen=2)
         self._doubted: deque[Sample] = deque(maxlen=2)
-        self._heard = self._doubted_since = 0.0
+        self._doubted_since = 0.0
 
     def check(self, sample: Sample) -> tuple[int, float] | None:
         """The state that makes `sample` impossible and the size of its jump, or None to believe it."""
-        silence, self._heard = (sample.time - self._heard) / self._dt, sample.time
         zero = sample.x == 0
         checked = self._positions | zero.all()
-        if self._believed and checked.any():
-            # A silence explains a move to anywhere but zero, which a driver that restarts may report.
-            jumped = checked & self._jumps(self._believed, sample, np.where(zero, 1.0, max(silence, 1.0)))
-            if jumped.any():
-                if (jumped & zero & self._positions).any() or not self._lasts(sample, checked):
-                    i = int(jumped.argmax())
-                    return i, float(wrap(sample.x - self._believed[-1].x, self._angles)[i])
-                self._believed = self._doubted.copy()
+        if (
+            self._believed
+            and checked.any()
+            and (jumped := checked & self._jumps(self._believed, sample)).any()
+        ):
+            if self._blank(zero, jumped) or not self._lasts(sample, checked):
+                i = int(jumped.argmax())
+                return i, float(wrap(sample.x - self._believed[-1].x, self._angles)[i])
+            self._believed = self._doubted.copy()
         self._believed.append(sample)
         self._doubted.clear()
         return None
 
-    def forget(self) -> None:
-        self._believed.clear()
-        self._doubted.clear()
+    def _blank(self, zero: NDArray[np.bool_], jumped: NDArray[np.bool_]) -> bool:
+        """Whether all positions are zero, or several have jumped there. One alone may be a closed gripper."""
+        zero, jumped = zero[self._positions], jumped[self._positions]
+        return bool(jumped.any() and (zero.all() or (zero & jumped).sum() > 1))
 
     def _lasts(self, sample: Sample, checked: NDArray[np.bool_]) -> bool:
         """Whether the doubted readings before `sample` agree with it, and have done so for long enough."""
         doubted = self._doubted
-        if not doubted or (checked & self._jumps(doubted, sample, 1.0)).any():
+        if not doubted or (checked & self._jumps(doubted, sample)).any():
             self._doubted_since = doubted[-1].time if doubted else sample.time
         elif len(doubted) > 1 and sample.time - self._doubted_since >= LASTING * self._dt:
             return True
         doubted.append(sample)
         return False
 
-    def _jumps(self, track: deque[Sample], sample: Sample, periods: Array | float) -> NDArray[np.bool_]:
+    def _jumps(self, track: deque[Sample], sample: Sample) -> NDArray[np.bool_]:
         """The states that are neither near the last of `track` nor near where it was heading."""
-        first, last, bound = track[0], track[-1], periods * self._bound
+        first, last, bound = track[0], track[-1], self._bound
         move = wrap(sample.x - last.x, self._angles)
         jumped: NDArray[np.bool_] = np.abs(move) > bound
         if jumped.any() and last.time > first.time:

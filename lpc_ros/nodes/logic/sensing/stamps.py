@@ -32,26 +32,24 @@ class StampClock(NamedTuple):
     offset: float = 0.0  # added to a stamp to put it on the node's clock
     least_lag: float = math.inf
     run: _Run | None = None
+    believed: bool = True  # the last message
 
     def after(self, stamp: float, now: float, timeout: float, declared: str) -> StampClock:
-        """The clock after one more message, which is believed if its stamp becomes `self.stamp`.
-
-        `declared` is the parameter `stamp_clock`.
-        """
+        """The clock after one more message. `declared` is the parameter `stamp_clock`."""
         lag, in_order = now - stamp, stamp > self.stamp
         fresh = declared != "sensor" and abs(lag) <= timeout
         if fresh and in_order and self.shared is not False:
             return StampClock(True, stamp, lag)
         # A delay stays a delay however long it lasts.
         if declared == "node" or (self.shared and lag >= 0 and (in_order or lag < OWN_CLOCK)):
-            return self._replace(run=None)
+            return self._replace(run=None, believed=False)
         if in_order and self.shared is not None and abs(lag - self.lag) <= timeout:
             return self._believing(stamp, lag, fresh, timeout)
         run = self.run if self.run and abs(lag - self.run.lag) <= timeout else _Run(lag, now, 0)
         lasted = self.shared is None or fresh or now - run.began >= max(CHANGE, timeout)
         if run.length + 1 >= SEVERAL and lasted:
             return self._believing(stamp, lag, fresh, timeout)
-        return self._replace(run=run._replace(length=run.length + 1))
+        return self._replace(run=run._replace(length=run.length + 1), believed=False)
 
     def doubt(self, timeout: float) -> str:
         """How stamps on another clock suggest a delay, or ''."""

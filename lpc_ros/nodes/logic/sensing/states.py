@@ -157,9 +157,9 @@ class StateReader:
     def _date(self, timing: _Timing, stamp: float | None, now: float) -> tuple[_Timing, bool]:
         """A signal's timing after a message, and whether that message is fresh."""
         clock = timing.clock
-        if stamp is not None and stamp != clock.stamp:
+        if stamp is not None and not (clock.believed and stamp == clock.stamp):
             clock = clock.after(stamp, now, self._timeout, self._stamp_clock)
-            if stamp != clock.stamp:
+            if not clock.believed:
                 return replace(timing, clock=clock), False
         return timing.after(clock, stamp, now, self._dt), True
 

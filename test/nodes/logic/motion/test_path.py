@@ -134,6 +134,29 @@ def test_a_path_in_another_frame_moves_with_the_transform_and_is_refused_without
     assert not robot.reference.path.problem
 
 
+@pytest.mark.parametrize("points", [LINE, EIGHT], ids=["line", "eight"])
+def test_a_pose_that_jumps_to_the_origin_stops_the_base_until_it_is_back_or_the_path_is_new(points):
+    robot = Robot()
+    robot.send(points)
+    reached = robot.drive(4)[-1]
+    robot.x = np.zeros(5)
+    assert robot.stands() and "pose jumped" in robot.reference.path.problem
+    robot.send(points)
+    assert robot.stands()
+    robot.x = reached
+    assert not robot.stands() and not robot.reference.path.problem
+    robot.x = np.zeros(5)
+    robot.send(LINE[:, ::-1] / 2)
+    assert robot.drive(4)[-1, :2] == pytest.approx([0, 0.5])
+
+
+def test_speed_scaling_slows_a_path():
+    robot = Robot()
+    robot.reference.time.set_rate(0.25, robot.now)
+    robot.send(LINE)
+    assert robot.preview()[:, 3] == pytest.approx(0.05)
+
+
 def test_a_path_that_is_not_finite_leaves_the_last_in_force():
     robot = Robot()
     robot.send(LINE)
