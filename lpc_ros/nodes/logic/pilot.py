@@ -128,7 +128,8 @@ class Pilot:
     def _check_stalls(self, command: Array, x: Array) -> None:
         """Raise ValueError if an input has been without effect for too long."""
         safety, report = self._outlet.safety, self.report
-        stalled = report.stalled if report and not self.actuation.overridden else ()
+        excused = self.actuation.overridden or self._references.slowed
+        stalled = report.stalled if report and not excused else ()
         if (j := self._stalls.expired(stalled, command, x, safety)) is not None:
             raise ValueError(
                 f"{self._source.input_name(j)} has had no effect for its stall_timeout of "
