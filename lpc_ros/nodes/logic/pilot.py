@@ -81,6 +81,8 @@ class Pilot:
         solved = source.step(x, reference, standing)
         command = safety.allowed(self._vet(solved), standing if self._solved else None, x, reference)
         self._check_stalls(command, x)
+        if not (source.controller or np.allclose(command, solved)):
+            source.interrupt()  # an explorer can learn only from its own command
         self.actuation.sent(command, solved, standing, tick.lag)
         return command
 

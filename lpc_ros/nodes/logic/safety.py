@@ -80,10 +80,13 @@ class SafetyLimits:
 
     def allowed(self, command: Array, standing: Array | None, x: Array, reference: Array) -> Array:
         """The nearest command within all limits. The range overrules the lead, and the lead the step."""
-        command = self.limits.clip(command, standing)
-        if self.limits.on_lead:
-            command = self.limits.clip(np.clip(command, *self.limits.lead_range(x, reference)))
-        return command
+        limits = self.limits
+        if not limits.on_lead:
+            return limits.clip(command, standing)
+        if limits.on_step:
+            command = limits.clip(command, standing)
+        low, high = limits.lead_range(x, reference)
+        return limits.clip(np.minimum(np.maximum(command, low), high))
 
     def out_of_reach(self, x: Array) -> str:
         """Which joint of `x` no target within the input limits can hold where it is, or ''."""
@@ -95,7 +98,7 @@ class SafetyLimits:
         j = int(beyond.argmax())
         return (
             f"state {self._joints[j]} is {joints[j]:.4g}, beyond the limits of its target, "
-            f"{limits.input_min[j]:g} to {limits.input_max[j]:g}, so the first command would make it jump: "
+            f"{limits.input_min[j]:g} to {limits.input_max[j]:g}, so a command would make it jump: "
             "move it inside, or widen input_min and input_max"
         )
 
@@ -105,7 +108,7 @@ class SafetyLimits:
     def trip(self, x: Array) -> str:
         """Which trip limit `x` is beyond, or ''."""
         beyond = self.beyond(x)
-        if not beyond.any():
+        if not np.count_nonzero(beyond):
             return ""
         i = int(beyond.argmax())
         limits = f"{self._trip_min[i]:g} to {self._trip_max[i]:g}"
@@ -133,7 +136,7 @@ class TrackingCheck:
         """Why `x` (n,) must stop control, or ''. `reference` (horizon + 1, n) runs from now on."""
         previous, self._previous = self._previous, reference[0].copy()
         checked = np.isfinite(error_max)
-        if not checked.any():
+        if not np.count_nonzero(checked):
             return ""
         rows = np.concatenate([reference[:1] if previous is None else previous[None], reference])
         moves = np.abs(wrap(rows[1:] - rows[:-1], self._angles))  # the last tick's, then those to come
@@ -145,11 +148,11 @@ class TrackingCheck:
             stepped = self._steps(moves, periods, small)
         catching_up = self._catching_up = stepped | (self._catching_up & (error > small))
         excused = np.minimum(self._excused, error) * (error > small)
-        if previous is not None and catching_up.any():
+        if previous is not None and np.count_nonzero(catching_up):
             stepped = stepped | ~catching_up
         self._excused = np.where(stepped, error, excused)
         beyond = error > self._excused + error_max
-        if not (beyond.any() and moves[:2, checked].any()):
+        if not (np.count_nonzero(beyond) and moves[:2, checked].any()):
             return ""
         i = int(beyond.argmax())
         return f"state {i} is {error[i]:.3g} from its moving reference, beyond error_max of {error_max[i]:g}"
@@ -157,7 +160,7 @@ class TrackingCheck:
     @staticmethod
     def _steps(moves: Array, periods: float, small: Array) -> NDArray[np.bool_]:
         """The states whose reference jumps, now or within the horizon, by more than it moves around then."""
-        if not (moves > small).any():
+        if not np.count_nonzero(moves > small):
             return np.zeros(len(small), bool)
         around = np.zeros_like(moves)
         around[:-1] = moves[1:]
@@ -181,7 +184,7 @@ class StallTimer:
         A target that is less than half its lead from its joint does not count, as friction can hold a sound
         servo there. The time runs back while an input acts, so a report that flickers still adds up.
         """
-        if not (len(stalled) or self._seconds.any()):
+        if not (len(stalled) or np.count_nonzero(self._seconds)):
             return None
         limits, change = safety.limits, np.full(len(command), -safety.node.dt)
         near = np.isfinite(limits.lead_max) & (np.abs(command - x[limits.servo_states]) < limits.lead_max / 2)

@@ -76,6 +76,9 @@ class Supervisor:
         """Change the live parameters: all of them, or none and a ValueError."""
         settings = self.source.completed(settings)
         safety = SafetyLimits(node, settings, len(self.safety.weighted), len(self.safety.held))
+        x = self.sample.x if self.sample and self.phase in DRIVING else None
+        if x is not None and (refusal := safety.out_of_reach(x)) and not self.safety.out_of_reach(x):
+            raise ValueError(refusal)
         self.source.retune(settings)
         self._outlet.safety = safety
         self._references.retune(safety, new_setpoint)

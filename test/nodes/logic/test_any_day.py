@@ -23,6 +23,13 @@ class Day:
         limits = {"input_min": -LIMIT, "input_max": LIMIT, "input_step_max": 0.2, "horizon": HORIZON}
         self.arm = Arm(kind, (0.6, -0.5), setpoint_speed_max=SPEED, **limits, **servo)
         self.informed, self.judged, self.halted = -np.inf, 0, None
+        self.travel, step = np.zeros(2), self.arm.source.step
+
+        def watched(x, reference, standing):
+            self.travel = np.abs(reference - reference[0])[:, :2].max(axis=0)
+            return step(x, reference, standing)
+
+        self.arm.source.step = watched
         self.spell("calm", 0.1)
 
     def spell(self, weather, seconds):
@@ -76,8 +83,8 @@ class Day:
             elif driving or not np.array_equal(command, self.halted):
                 # A state may be as old as the timeout when it arrives, and be held a timeout later.
                 recent = np.clip(self.true[-2 - round(2 * TIMEOUT / DT) :], -LIMIT, LIMIT)
-                lead = LEAD + SPEED * HORIZON * DT if driving else 0.0
-                assert np.abs(command - recent).min(axis=0).max() <= lead + 1e-3, "a target beyond its lead"
+                lead = LEAD + self.travel if driving else 0.0
+                assert (np.abs(command - recent).min(axis=0) <= lead + 1e-3).all(), "a target beyond its lead"
             self.halted = None if driving else command
         if not driving and supervisor.phase != "waiting" and arm.sent:
             assert np.array_equal(arm.sent[-1], self.halted) or supervisor.command is None

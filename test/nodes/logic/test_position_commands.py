@@ -64,6 +64,13 @@ def test_control_does_not_start_with_a_joint_beyond_the_input_limits(at, seen):
     assert arm.supervisor.deactivate() is None and not arm.sent
 
 
+def test_the_limits_cannot_be_narrowed_past_a_joint_under_control():
+    arm = Arm("position", (1.0, 0.0)).started()
+    with pytest.raises(ValueError, match="beyond the limits of its target"):
+        arm.supervisor.retune(*split(COMMON | PARAMETERS["position"] | {"input_max": 0.5}), False)
+    assert arm.run(0.2)[-1, 0] == pytest.approx(1, abs=0.01)
+
+
 def test_a_joint_that_rests_on_its_limit_can_start():
     assert Arm("position", (2.005, 0.0)).started().supervisor.phase == "controlling"
 

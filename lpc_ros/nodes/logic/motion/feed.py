@@ -81,7 +81,9 @@ class ReferenceFeed:
         if reference.overdue(now) > (self._safety.node.reference_timeout or math.inf):
             self._drop()
         if afresh:
-            reference.approach(x, np.zeros(len(x)), due, x, signals)
+            rate, (positions, velocities) = np.zeros(len(x)), reference.joints(signals).pairs
+            rate[positions] = x[velocities]
+            reference.approach(x, rate, due, x, signals)
         return reference.windows(due, horizon, x, signals)
 
     def _drop(self) -> None:

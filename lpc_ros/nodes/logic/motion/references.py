@@ -106,7 +106,9 @@ class Reference:
         """Follow `rows` (k, n), one per period from now on, then hold the last. NaN leaves a state free."""
 
         def course(t: Array, x: Array) -> Array:
-            due = rows[np.clip(np.rint(t / self._dt), 0, len(rows) - 1).astype(int)]
+            if len(rows) == 1:
+                return np.where(np.isnan(rows), x, rows).repeat(len(t), axis=0)
+            due = rows.take(np.rint(t / self._dt).astype(int), axis=0, mode="clip")
             return np.where(np.isnan(due), x, due)
 
         self._begin(course, now, length)

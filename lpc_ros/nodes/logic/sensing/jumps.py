@@ -35,17 +35,14 @@ class JumpCheck:
 
     def check(self, sample: Sample) -> tuple[int, float] | None:
         """The state that makes `sample` impossible and the size of its jump, or None to believe it."""
-        zero = sample.x == 0
-        checked = self._positions | zero.all()
-        if (
-            self._believed
-            and checked.any()
-            and (jumped := checked & self._jumps(self._believed, sample)).any()
-        ):
-            if self._blank(zero, jumped) or not self._lasts(sample, checked):
-                i = int(jumped.argmax())
-                return i, float(wrap(sample.x - self._believed[-1].x, self._angles)[i])
-            self._believed = self._doubted.copy()
+        if self._believed and np.count_nonzero(jumped := self._jumps(self._believed, sample)):
+            zero = sample.x == 0
+            checked = self._positions | zero.all()
+            if (jumped := jumped & checked).any():
+                if self._blank(zero, jumped) or not self._lasts(sample, checked):
+                    i = int(jumped.argmax())
+                    return i, float(wrap(sample.x - self._believed[-1].x, self._angles)[i])
+                self._believed = self._doubted.copy()
         self._believed.append(sample)
         self._doubted.clear()
         return None
@@ -70,7 +67,7 @@ class JumpCheck:
         first, last, bound = track[0], track[-1], self._bound
         move = wrap(sample.x - last.x, self._angles)
         jumped: NDArray[np.bool_] = np.abs(move) > bound
-        if jumped.any() and last.time > first.time:
+        if np.count_nonzero(jumped) and last.time > first.time:
             speed = wrap(last.x - first.x, self._angles) / (last.time - first.time)
             jumped &= np.abs(move - speed * (sample.time - last.time)) > bound
         return jumped
