@@ -33,7 +33,7 @@ cdef inline void gemm(
     bint a_transposed, bint b_transposed, int rows, int columns, int inner, double scale,
     double* a, int lda, double* b, int ldb, double keep, double* c, int ldc,
 ) nogil:
-    """C = scale A B + keep C, where `keep` is 0 or 1. The smallest products cost less than a call of BLAS."""
+    """C = scale A B + keep C. The smallest products cost less than a call of BLAS."""
     cdef char flag_a = b"T" if a_transposed else b"N", flag_b = b"T" if b_transposed else b"N"
     cdef int a_row = 1 if a_transposed else lda, a_step = lda if a_transposed else 1
     cdef int b_column = ldb if b_transposed else 1, b_step = 1 if b_transposed else ldb
@@ -47,7 +47,7 @@ cdef inline void gemm(
             total = 0
             for k in range(inner):
                 total += a[i * a_row + k * a_step] * b[j * b_column + k * b_step]
-            c[i * ldc + j] = scale * total + (c[i * ldc + j] if keep else 0)
+            c[i * ldc + j] = scale * total + (keep * c[i * ldc + j] if keep else 0)
 
 
 cdef inline void symmetrise(int size, double* a, int ld) nogil:

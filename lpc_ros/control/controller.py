@@ -1,4 +1,4 @@
-"""Algorithm 1: observe, solve backward, act."""
+"""A tick of either method: observe, solve backward, act."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 
 from lpc_ros.control.cost import Cost
 from lpc_ros.control.direct.method import Direct
-from lpc_ros.control.health import Health, doubts
+from lpc_ros.control.health import doubts
 from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.excitation import require_excitation
 from lpc_ros.control.learning.learner import Learner
 from lpc_ros.control.limits import Limits
+from lpc_ros.control.monitor import FaultMonitor
 from lpc_ros.control.options import SettingError, options
 from lpc_ros.control.problem import Method, Plan, Problem
 from lpc_ros.control.resampled._steady import SteadyState
 from lpc_ros.control.resampled.planner import Resampled
 from lpc_ros.control.settings import Settings
-from lpc_ros.control.stall import StallCheck
 from lpc_ros.control.transitions import Array, Transitions
 
 MAX_WINDOW = 256  # (states + inputs) x (history + 1); a tick grows with its square, times the states
@@ -84,11 +84,9 @@ class Controller:
         self._method = self._make_method(settings, self.cost, self.limits)
         self._direct = settings.method == "direct"
         # [u_k, x_k, u_k-1, x_k-1, ...]. The paper's method acts on the state as it was measured.
-        window = self._filter.measured_array if self._direct else self._filter.window_array
+        window = self._filter.measured if self._direct else self._filter.window
         self._x, self._past, self._previous = window[m : m + n], window[m + n :], window[m + n : 2 * m + n]
-        self._health = Health(self._filter, data)
-        self._stall, self._filter_broken = StallCheck(self.model, 0.02), True
-        self._input_names = data.input_names
+        self._monitor = FaultMonitor(self._learner, data, self.limits)
         self.report: StepReport | None = None
         self.warnings = doubts(settings, self.model, data)
         self._plan: Plan | None = None
@@ -110,30 +108,13 @@ class Controller:
         if not self._standing_known:
             self.reset(self.holding_command(state))
 
-        if self._filter_broken or self.report is None:
-            self._stall.rest()
-        else:
-            self._stall.check(
-                self._filter.measured_array[: self.m].copy(), state, self.report.saturated, self.limits
-            )
-        stalled = () if self._stall.stalled is None else (self._stall.stalled,)
-        if stalled:
-            self._filter.interrupt()
-        self._filter_broken = False
-        error = self._learner.observe(state)
+        error = self._monitor.observe(state)
         problem = Problem(self._x, self._past, preview, self.cost, self.limits, self._jitter)
         self._jitter *= JITTER_KEPT * (self._jitter > LEAST_JITTER)
         plan, failure = self._solve(problem)
-        command = plan.command
-        if self.limits.on_lead:
-            command = np.clip(command, *self.limits.lead_range(state, preview))
-        command = self.limits.clip(command, self._previous)
+        command, saturated = self._limit(plan.command, state, preview)
         self._filter.apply(command)
 
-        saturated, warning = self._health.update(command, self.limits)
-        if stalled:
-            name = self._input_names[stalled[0]]
-            warning = f"{name} has far less effect than in the data: is its actuator off or stuck?"
         iterations = plan.critic_iterations, plan.actor_iterations
         self.report = StepReport(
             command.copy(),
@@ -141,11 +122,11 @@ class Controller:
             plan.cost,
             *iterations,
             error,
-            self.pool.outside(self._filter.measured_array),
+            self.pool.outside(self._filter.measured),
             saturated,
             failure,
-            warning,
-            stalled,
+            self._monitor.warning,
+            self._monitor.stalled,
         )
         return command
 
@@ -160,7 +141,7 @@ class Controller:
         else:
             self.override(applied)
         self._method.reset()
-        return self._learner.observe(state)
+        return self._monitor.observe(state)
 
     def override(self, command: ArrayLike) -> None:
         """Say that `command` (m,) was applied in place of what `step` returned. Raises as `step` does."""
@@ -170,12 +151,10 @@ class Controller:
     def interrupt(self) -> None:
         """Say that the next state is not one tick after the last, so that nothing is learned across."""
         self._filter.interrupt()
-        self._filter_broken = True
 
     def roll_back(self) -> None:
         """Forget what was learned since the plant last behaved as expected, such as a load that wound up."""
-        self._stall.roll_back()
-        self._stall.rest()
+        self._monitor.roll_back()
 
     def overrun(self, periods: float) -> None:
         """Say that a command was late, or stood too long, by this many periods.
@@ -197,8 +176,7 @@ class Controller:
             self._rest = np.array(command, dtype=float, ndmin=1)
         self._filter.reset()
         self._method.reset()
-        self._health.reset()
-        self._filter_broken = True
+        self._monitor.reset()
         self._plan = None
 
     def retune(self, settings: Settings) -> None:
@@ -237,7 +215,7 @@ class Controller:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle starts from `transitions`, and from the last ticks as they were measured."""
         state = (
-            self._filter.measured_array.copy(),
+            self._filter.measured.copy(),
             self._rest,
             self._standing_known,
             self._jitter,
@@ -249,8 +227,8 @@ class Controller:
         window, self._rest, self._standing_known, self._jitter, self.report = state
         for tick in window.reshape(-1, self.m + self.n)[::-1]:
             if self.report is not None:
-                self._filter.interrupt()
-                self._filter.observe(tick[self.m :])
+                self._filter.compare(tick[self.m :])
+                self._filter.restart()
             self._filter.apply(tick[: self.m])
 
     def _make_method(self, settings: Settings, cost: Cost, limits: Limits) -> Method:
@@ -283,6 +261,20 @@ class Controller:
         self._method.reset()
         return Plan(self._fall_back(problem), self._fall_back, np.nan, 0, 0), failure
 
+    def _limit(self, command: Array, x: Array, preview: Array) -> tuple[Array, bool]:
+        """The nearest allowed command, and whether it is at a limit."""
+        limits, box = self.limits, self.limits.box
+        if limits.on_lead:
+            low, high = limits.clip(np.array(limits.lead_range(x, preview)))
+            command, box = (
+                np.minimum(np.maximum(command, low), high),
+                list(zip(low.tolist(), high.tolist(), strict=True)),
+            )
+        if limits.on_state:
+            self._monitor.note_state(x, preview[0], limits)
+        command = limits.clip(command, self._previous)
+        return command, self._monitor.note(command, box)
+
     def _fall_back(self, problem: Problem) -> Array:
         """The last good policy's command, or the one from before control if there is none or it fails too."""
         with np.errstate(all="ignore"):
@@ -300,7 +292,9 @@ def check_sizes(settings: Settings, n: int, m: int) -> None:
         )
     if settings.pool_size is not None and settings.pool_size < window + 2:
         raise SettingError(f"pool_size is {settings.pool_size}; this plant needs at least {window + 2}")
-    if any(i >= n for i in settings.angles) or len(set(settings.angles)) < len(settings.angles):
-        raise SettingError(
-            f"angles is {list(settings.angles)}; expected distinct state indices from 0 to {n - 1}"
-        )
+    for name in ("angles", "invariant_states"):
+        indices = getattr(settings, name)
+        if any(i >= n for i in indices) or len(set(indices)) < len(indices):
+            raise SettingError(
+                f"{name} is {list(indices)}; expected distinct state indices from 0 to {n - 1}"
+            )

@@ -42,9 +42,13 @@ def _weight(name: str, value: tuple, size: int, definite: bool = False) -> Array
 
 
 class Cost:
-    """U(e, u) = eᵀ Q e + uᵀ R u and P(e) = eᵀ S e, with e = x - r, for n states and m inputs."""
+    """U(e, u) = eᵀ Q e + uᵀ R u and P(e) = eᵀ S e, with e = x - r, for n states and m inputs.
+
+    W weighs the input's change per tick, which the paper does not.
+    """
 
     def __init__(self, settings: Settings, n: int, m: int) -> None:
         self.Q = _weight("state_weight", settings.state_weight, n)
         self.R = _weight("input_weight", settings.input_weight, m, definite=True)
+        self.W = _weight("input_step_weight", settings.input_step_weight or (0.0,), m)
         self.S = _weight("terminal_weight", settings.terminal_weight or settings.state_weight, n)

@@ -36,7 +36,10 @@ class Settings:
     """
 
     state_weight: Any = option(
-        REQUIRED, MATRIX, "Q: the diagonal, or the full matrix (nested, or flat row by row).", live=True
+        REQUIRED,
+        MATRIX,
+        "Q, the weight on the tracking errors: the diagonal, or the full matrix (nested, or flat row by row).",
+        live=True,
     )
     input_weight: Any = option(
         REQUIRED,
@@ -44,8 +47,14 @@ class Settings:
         "R, the weight on the inputs: the diagonal, or the full positive definite matrix.",
         live=True,
     )
-    terminal_weight: Any = option(None, MATRIX, "S: like Q. Unset: Q.", live=True)
-    horizon: int = option(10, INTEGER, "N_p: ticks to plan ahead.", minimum=1, maximum=500)
+    terminal_weight: Any = option(
+        None,
+        MATRIX,
+        "S, the weight on the errors at the end of the horizon: the diagonal, or the full matrix. Unset: "
+        "state_weight.",
+        live=True,
+    )
+    horizon: int = option(10, INTEGER, "The number of ticks to plan ahead, N_p.", minimum=1, maximum=500)
     method: str = option(
         "resampled",
         TEXT,
@@ -58,22 +67,6 @@ class Settings:
         None,
         BOUNDS,
         "Hard limit on each input's change per tick.",
-        positive=True,
-        live=True,
-        method="resampled",
-    )
-    servo_states: tuple[int, ...] = option(
-        (),
-        INTEGERS,
-        "For each input, the index of the state that it is a target position for, or -1 if it is none.",
-        minimum=-1,
-        method="resampled",
-    )
-    input_lead_max: Any = option(
-        None,
-        BOUNDS,
-        "Hard limit on how far each target position leads its state in `servo_states`, beyond the distance "
-        "that the reference moves within the horizon.",
         positive=True,
         live=True,
         method="resampled",
@@ -101,7 +94,8 @@ class Settings:
     pool_size: int | None = option(
         None,
         INTEGER,
-        f"η: transitions kept. Unset: the dataset, plus {POOL_ROOM} if informative, up to {POOL_CAP}.",
+        f"The number of transitions kept, η. Unset: those of the dataset, plus {POOL_ROOM} if pool_policy is "
+        f"informative, up to {POOL_CAP}.",
         minimum=2,
         maximum=20000,
     )
@@ -111,24 +105,17 @@ class Settings:
         "Keep the transitions that add information, or the newest as the paper does, which loses control.",
         choices=("informative", "fifo"),
     )
-    pool_refresh: bool = option(
-        True,
-        BOOLEAN,
-        "When the plant changes, rewrite the pool's next states by a learned model. False keeps the pool as "
-        "it was measured, which is model-free like the paper.",
-        method="direct",
-    )
     critic_basis: Any = option(
         None,
         BASIS,
-        "φ: a degree, or monomials such as x1^2 and x1*u1. Unset: chosen from the data.",
+        "The critic's basis φ: a degree, or monomials such as x1^2 and x1*u1. Unset: chosen from the data.",
         minimum=2,
         method="direct",
     )
     actor_basis: Any = option(
         None,
         BASIS,
-        "θ: like φ, over the states alone. Unset: chosen from the data.",
+        "The actor's basis θ: a degree, or monomials of the states such as x1*x2. Unset: chosen from the data.",
         minimum=1,
         method="direct",
     )
@@ -143,14 +130,69 @@ class Settings:
         "ocp", TEXT, "The paper's optimiser, or gradient descent, its baseline.", choices=("ocp", "gradient")
     )
     convergence_weight: float = option(
-        0.1, NUMBER, "R_d: larger takes smaller OCP steps. In resampled, a multiple of R.", positive=True
+        0.1,
+        NUMBER,
+        "The OCP optimiser's weight R_d: larger takes smaller steps. In resampled, a multiple of input_weight.",
+        positive=True,
     )
     learning_rate: float = option(0.05, NUMBER, "Step size of gradient descent.", positive=True)
     max_iterations: int | None = option(
-        None, INTEGER, "M: iterations per fit. Unset: 100 for ocp, 10000 for gradient.", minimum=1
+        None,
+        INTEGER,
+        "The most iterations of the optimiser in one fit, M. Unset: 100 for ocp, 10000 for gradient.",
+        minimum=1,
     )
-    tolerance: float = option(1e-5, NUMBER, "γ: a fit stops at a step this small.", positive=True)
+    tolerance: float = option(
+        1e-5, NUMBER, "The size of step, γ, at which the optimiser ends a fit.", positive=True
+    )
     seed: int = option(0, INTEGER, "Seed of all randomness.", minimum=0)
+    input_step_weight: Any = option(
+        None,
+        MATRIX,
+        "Move suppression: the weight on each input's change per tick, as a diagonal or a full matrix. With "
+        "offset_free, the change that holding the reference needs is free. Larger is gentler.",
+        live=True,
+        method="resampled",
+    )
+    noise_inflation: float = option(
+        1.0,
+        NUMBER,
+        "Factor on the noise that the filter expects in a reading. Larger slows feedback and learning, which "
+        "suits a plant that differs from its model at high frequencies, and leaves feed-forward alone.",
+        minimum=1,
+        method="resampled",
+    )
+    servo_states: tuple[int, ...] = option(
+        (),
+        INTEGERS,
+        "For each input, the index of the state that it is a target position for, or -1 if it is none.",
+        minimum=-1,
+        method="resampled",
+    )
+    input_lead_max: Any = option(
+        None,
+        BOUNDS,
+        "Hard limit on how far each target position leads its state in `servo_states`, beyond the distance "
+        "that the reference moves within the horizon.",
+        positive=True,
+        live=True,
+        method="resampled",
+    )
+    invariant_states: tuple[int, ...] = option(
+        (),
+        INTEGERS,
+        "Indices, from 0, of the states on whose value the dynamics do not depend, such as world x and y. "
+        "The model then holds wherever they are.",
+        minimum=0,
+        method="resampled",
+    )
+    pool_refresh: bool = option(
+        True,
+        BOOLEAN,
+        "When the plant changes, rewrite the pool's next states by a learned model. False keeps the pool as "
+        "it was measured, which is model-free like the paper.",
+        method="direct",
+    )
 
     def __post_init__(self) -> None:
         validate(self)

@@ -48,8 +48,9 @@ class Features:
         ticks[:, 0, columns] = np.sin(z[:, columns] - heading)
         raw = np.hstack([ticks.reshape(z.shape), np.cos(z[:, columns] - heading)])
         low, high = raw.min(axis=0), raw.max(axis=0)
+        circle = [*columns, *range(z.shape[1], len(low))]
+        low[circle], high[circle] = -1, 1  # however little of it the data covers
         centre, scale = (high + low) / 2, (high - low) / 2
-        scale[z.shape[1] :] = scale[columns] = np.maximum(scale[z.shape[1] :], scale[columns])
         scale[scale == 0] = 1.0
         # A speed is a state, or the last difference of one.
         speeds = [c for c in range(min(z.shape[1], 2 * (m + n))) if c % (m + n) >= m and c not in columns]
@@ -78,27 +79,34 @@ class Features:
         inputs = (entry < self.window) & (entry % width < self.m)
         return inputs, (width <= entry) & (entry < self.window) & ~inputs
 
+    def of_states(self, states: Sequence[int]) -> NDArray[np.bool_]:
+        """Which variables and soft signs depend on the present value of one of these states."""
+        chosen = np.zeros(len(self.centre), dtype=bool)
+        chosen[self.m + np.array(states, dtype=np.intp)] = True
+        chosen[self.window :] = np.isin(self.angles, states)
+        return np.append(chosen, chosen[self.sign_of])
+
     def held(self, slopes: Array) -> Array:
         """Slopes (..., d) on a window, summed over its ticks: (..., m + n), on a [u, x] that is held."""
         return slopes.reshape(*slopes.shape[:-1], -1, self.m + self.n).sum(axis=-2)
 
-    def candidates(self, delays: Indices) -> tuple[Indices, Indices]:
+    def candidates(self, delays: Indices, invariant: Sequence[int] = ()) -> tuple[Indices, Indices]:
         """The nonlinear terms on offer, the likelier first, and the order of each: 1 for the simplest.
 
         A term is a row of factors, padded with -1. They count through the variables, then the soft signs.
-        Each input enters products as it was `delays` (m,) ticks ago.
+        Each input enters products as it was `delays` (m,) ticks ago. The `invariant` states enter none.
         """
-        count = len(self.centre)
-        states = [*range(self.m, self.m + self.n), *range(self.window, count)]
+        count, barred = len(self.centre), self.of_states(invariant)
+        states = [c for c in (*range(self.m, self.m + self.n), *range(self.window, count)) if not barred[c]]
         now = [*(delays * (self.m + self.n) + np.arange(self.m)).tolist(), *states]
         groups: list[Sequence[Monomial]] = [
             monomials(states, 2),
             monomials(now, 2),
             [(i,) * 3 for i in now],
             monomials(now, 3),
-            [(count + i,) for i in range(len(self.sign_of))],
+            [(c,) for c in range(count, len(barred)) if not barred[c]],
             [(i,) * power for i in now for power in (4, 5)],
-            monomials(range(count), 2),
+            monomials(np.flatnonzero(~barred[:count]).tolist(), 2),
             monomials(now, 4),
             [(i,) * power for i in now for power in (6, 7)],
             monomials(now, 5),

@@ -16,7 +16,6 @@ from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.features import Features, Indices
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.learning.noise import likeliest, noise_levels, whiteners
-from lpc_ros.control.learning.output_error import refine
 from lpc_ros.control.learning.regression import Design, Prior, Regression
 from lpc_ros.control.transitions import Array, Transitions
 
@@ -29,8 +28,10 @@ ORDERED = 30  # rows that continue a run, the fewest from which the kinds of noi
 REFITS = 3  # after leaving out glitches, as the worst ones hide the others
 
 
-def fit(data: Transitions, history: int, angles: Sequence[int]) -> tuple[Model, Array, Array]:
-    """Fit a model, leaving out the few samples that it misses by far.
+def fit(
+    data: Transitions, history: int, angles: Sequence[int], invariant: Sequence[int] = ()
+) -> tuple[Model, Array, Array]:
+    """Fit a model, leaving out the few samples that it misses by far. The `invariant` states are no regressors.
 
     Also returns the windows (k, d) that were kept, and their next states (k, n).
     """
@@ -39,27 +40,27 @@ def fit(data: Transitions, history: int, angles: Sequence[int]) -> tuple[Model, 
     for attempt in range(REFITS + 1):
         follows = data.follows[rows] & (np.diff(rows, prepend=-2) == 1)
         features = Features.spanning(z, data.x.shape[1], data.u.shape[1], angles, follows.sum() >= ORDERED)
-        model = _fit(z, x_next, follows, features)
+        model = _fit(z, x_next, follows, features, invariant)
         glitched = _glitches(model, z, x_next, allowed)
         if attempt == REFITS or not 0 < glitched.sum() <= allowed:
             break
         z, x_next, rows, allowed = z[~glitched], x_next[~glitched], rows[~glitched], allowed - glitched.sum()
-    if refine(model, data, rows):
-        model.fitted[:], model.fitted_load[:] = model.weights, model.load
-        _describe_errors(model, z, wrap(x_next - Dynamics(model).next_states(z), list(angles)), follows)
-        model.certainty[:] = _certainty(model, z)
     return model, z, x_next
 
 
-def _fit(z: Array, x_next: Array, follows: NDArray[np.bool_], features: Features) -> Model:
+def _fit(
+    z: Array, x_next: Array, follows: NDArray[np.bool_], features: Features, invariant: Sequence[int]
+) -> Model:
     n, m, linear = features.n, features.m, len(features.centre)
     steps = wrap(x_next - z[:, m : m + n], features.angles)
     # A state that never steps borrows its own range.
     size = np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6 * features.half_range[m:])
     signs = linear + np.arange(len(features.sign_of))[:, None]
-    ticks = lags.acting_ticks(features, _regressors(features, signs, z), steps, follows)
-    terms, order = features.candidates(ticks.argmax(axis=0))
+    free = ~features.of_states(invariant)
+    ticks = lags.acting_ticks(features, _regressors(features, signs, z) * free, steps, follows)
+    terms, order = features.candidates(ticks.argmax(axis=0), invariant)
     phi = _regressors(features, terms, z)
+    phi[:, :linear] *= free[:linear]
     held = lags.means(features, ticks, phi.shape[1])[:, : m if features.history else 0]
     prior = priors.offline(features, terms, order, follows.sum())
     # The noise models are first compared on few terms, as the others could fit a drifting load away. With
@@ -80,7 +81,7 @@ def _fit(z: Array, x_next: Array, follows: NDArray[np.bool_], features: Features
         model.weights[i] = model.fitted[i] = weights[i, columns]
         model.typical[i] = typical[columns]
         variance = np.where(model.weights[i], each.variance[columns], prior.variance[columns] * size[i] ** 2)
-        variance[:linear] = priors.online(features, ticks, weights[i, :linear], size[i])
+        variance[:linear] = priors.online(features, ticks, weights[i, :linear], size[i]) * free[:linear]
         root = each.covariance_root(design.gram[np.ix_(columns, columns)] / distrust, variance)
         model.covariance[i] = root.T @ root
     _describe_errors(model, z, errors - model.load, follows)

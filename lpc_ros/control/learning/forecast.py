@@ -13,6 +13,7 @@ from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning._filter import Filter
 from lpc_ros.control.learning.excitation import require_excitation
 from lpc_ros.control.learning.fit import fit
+from lpc_ros.control.learning.learner import GATE
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 
@@ -68,16 +69,19 @@ def estimate(model: Model, data: Transitions, rows: Rows) -> tuple[Array, Array]
     Returns the present and past states (rows, history + 1, n), and the loads (rows, n).
     """
     model, lags, m = copy.deepcopy(model), model.features.history + 1, model.features.m
-    estimator, seen, states, loads = Filter(model, False, False, True), -2, [], []
+    estimator, seen, states, loads = Filter(model, model.noise, GATE), -2, [], []
     x, u = np.ascontiguousarray(data.x), np.ascontiguousarray(data.u)
     for row in rows.tolist():
         for k in range(max(seen + 1, row - lags - SETTLING, 0), row + 1):
             if k != seen + 1 or not data.follows[k]:
                 estimator.reset()
-            estimator.observe(x[k])
+            if estimator.compare(x[k]):
+                estimator.update()
+            else:
+                estimator.restart()
             estimator.apply(u[k])
             seen = k
-        states.append(estimator.window_array.reshape(lags + 1, -1)[:lags, m:].copy())
+        states.append(estimator.window.reshape(lags + 1, -1)[:lags, m:].copy())
         loads.append(model.load.copy())
     return np.array(states), np.array(loads)
 

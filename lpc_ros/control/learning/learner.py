@@ -11,7 +11,8 @@ from lpc_ros.control.learning.pool import Pool
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
 
-EVIDENT = 2.0  # standard deviations from none at which the log is taken to have shown an effect
+GATE = 4.0  # standard deviations beyond which an innovation is put down to the state alone
+WALK = 1e-5  # share of the way that the weights' covariance moves each tick, toward that of a changed plant
 
 
 def _resume(settings: Settings, data: Transitions) -> Model | None:
@@ -19,8 +20,23 @@ def _resume(settings: Settings, data: Transitions) -> Model | None:
     if data.learned is None:
         return None
     model = Model.from_arrays(data.learned)
-    found = model.features.n, model.features.m, model.features.history, tuple(model.features.angles)
-    return model if found == (data.x.shape[1], data.u.shape[1], settings.history, settings.angles) else None
+    f = model.features
+    found = f.n, f.m, f.history, tuple(f.angles), model.invariant_states
+    sizes = data.x.shape[1], data.u.shape[1], settings.history
+    return model if found == (*sizes, settings.angles, tuple(sorted(settings.invariant_states))) else None
+
+
+def filter_noise(model: Model, inflation: float) -> Array:
+    """The noise levels (3, n) to filter with. Inflating the sensor's stands for the errors of the model."""
+    noise = model.noise.copy()
+    noise[0] += (inflation - 1) * noise.sum(axis=0)
+    return noise
+
+
+def changed_plant(model: Model) -> Array:
+    """The variances (n, F) of a change of the plant: by half of each weight, and a little where it is zero."""
+    learnable = model.covariance.diagonal(0, 1, 2) > 0
+    return (0.25 * model.fitted**2 + 1e-3 * model.step_size[:, None] ** 2) * learnable
 
 
 class Learner:
@@ -33,21 +49,18 @@ class Learner:
         if model := _resume(settings, data):
             z, x_next = data.windows(settings.history)
         else:
-            model, z, x_next = fit(data, settings.history, settings.angles)
+            model, z, x_next = fit(data, settings.history, settings.angles, settings.invariant_states)
         self.model, self.pool = model, Pool(settings, model, z, x_next)
-        # Each input's clearest effects may not be unlearned.
-        guarded = model.certainty >= np.maximum(0.5 * model.certainty.max(axis=0), EVIDENT)
-        self.filter = Filter(model, guarded, self._learns, self._learns or settings.offset_free)
+        self.tracks_load = self._learns or settings.offset_free
+        noise = filter_noise(model, settings.noise_inflation)
+        noise[2] *= self.tracks_load
+        self.filter = Filter(model, noise, GATE, changed_plant(model) if self._learns else None, WALK)
+        self._lags = settings.history + 1
 
-    def observe(self, x: Array) -> Array | None:
-        """Take in a measured state (n,). Returns the error of its prediction, if there was one."""
-        estimator = self.filter
-        estimator.observe(x)
-        if not estimator.predicted:
-            return None
-        if self._learns and (estimator.ordinary or self._keeps_all):
-            self.pool.offer(estimator.measured_array)
-        return estimator.error_array.copy()
+    def remember(self, calm: int) -> None:
+        """Offer the last transition to the pool, if all of it lies within the last `calm` ordinary ticks."""
+        if self._learns and (calm > self._lags or self._keeps_all):
+            self.pool.offer(self.filter.measured)
 
     def update_pool(self) -> None:
         """Bring the pool in line with the plant as it is now. First in, first out does so by itself."""

@@ -35,6 +35,12 @@ class Model:
     certainty: Array  # (n, m): how many standard deviations each input's effect on each state is from none
     step_size: Array  # (n,): the RMS change of each state per tick in the log
 
+    @property
+    def invariant_states(self) -> tuple[int, ...]:
+        """The states that are no regressors: their weights are known to be zero."""
+        m, n = self.features.m, self.features.n
+        return tuple(np.flatnonzero(~self.covariance.diagonal(0, 1, 2)[:, m : m + n].any(axis=0)).tolist())
+
     def arrays(self) -> dict[str, Any]:
         """A copy, as named arrays."""
         parts = vars(self.features) | vars(self)

@@ -7,9 +7,9 @@ from lpc_ros.control.transitions import Array
 class Planner:
     warm: bool
     passes: int
+    step_weight: Array
+    input_curvature: Array
     def __init__(
         self, model: Model, cost: Cost, limits: Limits, actor: Actor, horizon: int, d: int, offset_free: bool
     ) -> None: ...
-    def solve(
-        self, x: Array, past: Array, reference: Array, states: Array, policy: Array, jitter: float = 0
-    ) -> float: ...
+    def solve(self, x: Array, past: Array, reference: Array, states: Array, policy: Array) -> float: ...

@@ -33,16 +33,17 @@ cdef class Planner:
     cdef Actor actor
     cdef SteadyState steady
     cdef int n, m, d, horizon, turn
-    cdef bint on_step, on_state, offset_free, limited, crossed
+    cdef bint on_step, on_move, on_state, offset_free, limited, crossed
     cdef public bint warm
     cdef readonly int passes
-    cdef double full_scale, softness, jitter
+    cdef readonly object step_weight, input_curvature
+    cdef double full_scale, softness
     cdef double[::1] input_min, input_max, step_max, state_min, state_max, stiffness, offset, pull, mean
     cdef double[:, ::1] Q, R, S, path, best, trial, reference, holding, active, reached
     cdef double[:, ::1] jacobian, value, product, critic, work
     cdef double[:, :, ::1] actors, weight_covariance
     cdef double[:, ::1] caution, last_plan, curvature, move_weight
-    cdef double[::1] importance, departure, move, move_pull
+    cdef double[::1] importance, departure, move, move_pull, last_reference
     cdef int[::1] inputs
 
     def __init__(self, model, cost, limits, Actor actor not None, int horizon, int d, bint offset_free):
@@ -67,25 +68,26 @@ cdef class Planner:
         self.offset, self.pull, self.mean = np.zeros((3, d + 1))
         self.path, self.best, self.trial = np.zeros((3, horizon + 1, d))
         self.reference, self.active, self.reached = np.zeros((3, horizon + 1, n))
-        self.holding, self.jacobian = np.zeros((horizon, m)), np.zeros((n, d + 1))
+        self.holding, self.jacobian = np.zeros((horizon + 1, m)), np.zeros((n, d + 1))  # from the last tick on
+        self.last_reference, self.on_move = np.zeros(n), d >= n + 2 * m
         self.value, self.product = np.zeros((d - m + 1, d - m + 1)), np.zeros((d - m + 1, d + 1))
         self.critic, self.work = np.zeros((d + 1, d + 1)), np.zeros((m, d - m + 1))
         self.inputs = np.flatnonzero(np.arange(self.dynamics.window) % (m + n) < m).astype(np.intc)
         self.weight_covariance, self.importance = model.covariance, np.zeros(n)
         self.caution, self.departure = np.zeros((len(self.inputs),) * 2), np.zeros(len(self.inputs))
         self.last_plan = np.zeros((horizon + 1, d))
-        self.curvature, self.move_weight = np.zeros((2, m, m))
+        self.curvature, self.move_weight = self.input_curvature, self.step_weight = np.zeros((2, m, m))
         self.move, self.move_pull = np.zeros((2, m))
         self.actors = np.zeros((horizon, m, d - m + 1))
 
     def solve(
         self, const double[::1] x, const double[::1] past, const double[:, ::1] reference,
-        double[:, ::1] states, double[:, ::1] policy, double jitter=0
+        double[:, ::1] states, double[:, ::1] policy
     ):
         """Plan from x, after the ticks [u_k-1, x_k-1, ...] of `past`, and return the cost.
 
         Writes the predicted `states` (horizon + 1, n). `policy` (m + 1, d) receives the first row z_0, then
-        for each input its gains on the offset from that row. `jitter` needs rows that hold u_j-1.
+        for each input its gains on the offset from that row.
         """
         cdef int n = self.n, m = self.m, d = self.d, i, j
         cdef double cost
@@ -93,16 +95,16 @@ cdef class Planner:
             x.shape[0] == reference.shape[1] == states.shape[1] == n
             and reference.shape[0] == states.shape[0] == self.horizon + 1
             and past.shape[0] >= max(d - m - n, m) and policy.shape[0] == m + 1 and policy.shape[1] == d
-            and (jitter == 0 or d >= n + 2 * m)
         ):
             raise ValueError("the problem's arrays do not fit the planner")
-        self.jitter = jitter
         with nogil:
+            for i in range(n):
+                self.last_reference[i] = self.reference[0, i] if self.warm else reference[0, i]
             memcpy(&self.reference[0, 0], &reference[0, 0], (self.horizon + 1) * n * sizeof(double))
             self.start(&x[0], &past[0])
             cost = self.optimise()
             for j in range(self.horizon):  # caution shapes the plan, but is no part of its cost
-                cost -= self.risk(j, &self.path[j, 0]) + self.move_cost(&self.path[j, 0])
+                cost -= self.risk(j, &self.path[j, 0])
             for j in range(self.horizon + 1):
                 memcpy(&states[j, 0], &self.path[j, m], n * sizeof(double))
                 for i in range(self.dynamics.angles.shape[0]):
@@ -121,12 +123,9 @@ cdef class Planner:
         self.actor.iterations = self.passes = 0
         if not self.warm:
             memset(&self.caution[0, 0], 0, self.inputs.shape[0] * self.inputs.shape[0] * sizeof(double))
-            memset(&self.move_weight[0, 0], 0, self.m * self.m * sizeof(double))
             self.softness = 0
             self.backward()
         self.weigh_caution()
-        for a in range(self.m * self.m):
-            (&self.move_weight[0, 0])[a] = self.jitter * (&self.curvature[0, 0])[a]
         while True:
             self.passes += 1
             self.softness = pow(0.5, max(soft - self.passes, 0))
@@ -189,7 +188,7 @@ cdef class Planner:
         self.add_caution(j)
         for a in range(m if j == 0 else 0):
             memcpy(&self.curvature[a, 0], &self.critic[a, 0], m * sizeof(double))
-        if self.jitter:
+        if self.on_move:
             self.add_move_cost(j)
 
     cdef void weigh_caution(self) nogil:
@@ -224,16 +223,13 @@ cdef class Planner:
             for b in range(count):
                 self.critic[self.inputs[a], self.inputs[b]] += self.caution[a, b]
 
-    cdef double move_cost(self, const double* z) nogil:
-        """The expected cost of the jitter at the row z. Leaves half its gradient in `move_pull`.
-
-        While a command is late the one before acts, so the input errs by the move between them.
-        """
+    cdef double move_cost(self, int j, const double* z) nogil:
+        """Move suppression: the cost of Δ(u - the holding input). Leaves half its gradient in `move_pull`."""
         cdef int m = self.m, a
-        if not self.jitter:
+        if not self.on_move:
             return 0
         for a in range(m):
-            self.move[a] = z[a] - z[m + self.n + a]
+            self.move[a] = z[a] - z[m + self.n + a] - (self.holding[j + 1, a] - self.holding[j, a])
         for a in range(m):
             self.move_pull[a] = dot(m, &self.move_weight[a, 0], &self.move[0])
         return dot(m, &self.move_pull[0], &self.move[0])
@@ -241,7 +237,7 @@ cdef class Planner:
     cdef void add_move_cost(self, int j) nogil:
         cdef int m = self.m, d = self.d, before = m + self.n, side, row, a
         cdef double sign
-        self.critic[d, d] += self.move_cost(&self.path[j, 0])
+        self.critic[d, d] += self.move_cost(j, &self.path[j, 0])
         for side in range(2):  # u_j, then u_j-1
             for a in range(m):
                 row, sign = side * before + a, 1 - 2 * side
@@ -273,7 +269,7 @@ cdef class Planner:
         cdef int n = self.n, m = self.m, a
         cdef double* weight = &self.Q[0, 0] if j < self.horizon else &self.S[0, 0]
         for a in range(m):
-            self.offset[a] = z[a] - self.holding[j, a] if j < self.horizon else 0
+            self.offset[a] = z[a] - self.holding[j + 1, a] if j < self.horizon else 0
         for a in range(n):
             self.offset[m + a] = z[m + a] - self.reference[j, a]
         for a in range(self.dynamics.angles.shape[0]):
@@ -366,7 +362,7 @@ cdef class Planner:
                 for a in range(m):
                     u = self.path[j, a] + dot(d - m + 1, &self.actors[j, a, 0], &self.offset[0])
                     z[a] = self.allowed(a, u + shift * (a == shifted), z)
-                cost += self.risk(j, z) + self.move_cost(z)
+                cost += self.risk(j, z) + self.move_cost(j, z)
             cost += self.quadratic_cost(j, z)
             for a in range(n if self.on_state and j > 0 else 0):
                 excess = z[m + a] - clip(z[m + a], self.state_min[a], self.state_max[a])
@@ -452,7 +448,9 @@ cdef class Planner:
             for j in range(last):
                 axpy(m, 1.0 / last, &self.path[j, 0], &self.mean[0])
             self.steady.linearise(&self.mean[0], &self.path[last - 1, m])
-            for j in range(last):
-                self.steady.holding_input(&self.reference[j, 0], &self.holding[j, 0])
+            for j in range(last + 1):
+                self.steady.holding_input(
+                    &self.reference[j - 1, 0] if j else &self.last_reference[0], &self.holding[j, 0]
+                )
                 for a in range(m):
                     self.holding[j, a] = clip(self.holding[j, a], self.input_min[a], self.input_max[a])

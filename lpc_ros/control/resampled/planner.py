@@ -24,7 +24,7 @@ class Resampled:
     def __init__(self, settings: Settings, model: Model, cost: Cost, limits: Limits) -> None:
         self._n, self._m = model.features.n, model.features.m
         self._parts = settings, model, cost, limits
-        self._build(moves=limits.on_step)
+        self._build(moves=limits.on_step or bool(cost.W.any()))
 
     def _build(self, moves: bool) -> None:
         """To limit or weigh `moves` of the input, rows must hold the input before, which slows a tick."""
@@ -35,6 +35,7 @@ class Resampled:
         rate = settings.convergence_weight if ocp else settings.learning_rate
         self._actor = Actor(m, d - m + 1, ocp, rate, min(solver.max_iterations, 10**9), solver.tolerance)
         self._planner = Planner(model, cost, limits, self._actor, settings.horizon, d, settings.offset_free)
+        self._planner.step_weight[:], self._jitter = cost.W, 0.0
 
     def reset(self) -> None:
         self._planner.warm = False
@@ -43,8 +44,12 @@ class Resampled:
         """Improve the last tick's path. The critics come from derivatives, so they take no iterations."""
         if problem.jitter and self._d < self._n + 2 * self._m:
             self._build(moves=True)
+        if problem.jitter or self._jitter:
+            # While a command is late the one before acts, so the input errs by the move between the two.
+            self._jitter, planner = problem.jitter, self._planner
+            planner.step_weight[:] = problem.cost.W + problem.jitter * planner.input_curvature
         path, policy = np.empty(problem.reference.shape), np.empty((self._m + 1, self._d))
-        cost = self._planner.solve(problem.x, problem.past, problem.reference, path, policy, problem.jitter)
+        cost = self._planner.solve(problem.x, problem.past, problem.reference, path, policy)
         if not math.isfinite(cost):
             raise OverflowError("no path has a finite cost")
         return Plan(
