@@ -17,7 +17,7 @@ class DataError(ValueError):
 
 def _table(name: str, values: ArrayLike) -> Array:
     try:
-        table = np.array(values, dtype=float)
+        table = np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must be a table of numbers: {error}") from None
     if table.ndim == 1:

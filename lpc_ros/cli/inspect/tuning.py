@@ -89,16 +89,16 @@ def tuning_sections(trial: Trial) -> list[Section]:
 
     return [
         (
-            f"Rehearsed, to respond in {trial.response} ticks. Raise input_weight for gentler commands.",
-            values("state_weight", "input_weight", "horizon", "offset_free"),
+            "Tuned by margins, and rehearsed. For gentler commands raise noise_inflation or input_step_weight.",
+            values("state_weight", "input_weight", "input_step_weight", "noise_inflation", "horizon", "offset_free"),
         ),
-        ("From the delay and the fit.", values("history", "angles")),
+        ("From the delay and the fit.", values("history", "angles", "invariant_states")),
         (
-            "Hard limits: the recorded range, widened for joints and unstable plants. Check them.",
-            values("input_min", "input_max", "input_step_max"),
+            "Hard limits: the recorded range, widened unless the log shows a limit. Check them.",
+            values("input_min", "input_max", "servo_states", "input_lead_max"),
         ),
         (
-            "Soft limits: the recorded range and half as much again on each side. Add trip_min and trip_max.",
+            "Soft limits: the recorded range and as much again on each side. Add trip_min and trip_max.",
             values("state_min", "state_max"),
         ),
     ]

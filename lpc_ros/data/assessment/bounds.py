@@ -1,4 +1,4 @@
-"""The limits of a written config."""
+"""The limits of a written config. The log's range is not the plant's, so they leave room beyond it."""
 
 from __future__ import annotations
 
@@ -6,62 +6,55 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lpc_ros.control.cost import wrap
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.kinds import Kinds, drives_base
-from lpc_ros.data.assessment.tuning import linearise
 
-MARGIN = 0.5  # of a signal's range, beyond the data on either side
-STEP_MARGIN = 6.0  # times an effort's largest step in the log; at half of this, sticking joints can swing
+MARGIN = 0.5  # of an input's range, beyond the log on either side; efforts and states get twice that
 SATURATED = 0.002  # share of the samples at one extreme value, which a free peak never has
-RAMP = 2.5  # growth of a step response over twice the time: an integrator's is 2, a free mass's 4
 
 
 @dataclass(frozen=True)
 class Bounds:
     input_min: Array
     input_max: Array
-    input_step_max: Array  # infinite but for the efforts of joints
+    input_lead_max: Array  # infinite but for target positions
     state_min: Array
     state_max: Array
     kinds: Kinds
 
 
 def find_bounds(data: Transitions, model: Model, kinds: Kinds) -> Bounds:
-    """Bounds from the recorded ranges."""
-    efforts, slopes = kinds.are("effort"), linearise(model, data).mean(axis=0)
-    reserve = efforts | (not drives_base(data) and _runs_away(slopes, data))
-    low, high = _input_limits(data, kinds.are("position"), reserve)
-    margin = MARGIN * np.ptp(data.x, axis=0)
-    margin[model.features.angles] = math.inf
-    step = STEP_MARGIN * np.abs(np.diff(data.u, axis=0)[data.follows[1:]]).max(axis=0, initial=0)
-    step = np.where(efforts & (step > 0) & (step < high - low), step, math.inf)
-    states = data.x.min(axis=0) - margin, data.x.max(axis=0) + margin
-    return Bounds(low, high, step, *states, kinds)
+    """Bounds from the recorded ranges. Angles and invariant states have none."""
+    low, high = _widened(data.x, 2 * MARGIN, ~np.isin(np.arange(data.x.shape[1]), kinds.positions))
+    free = [*model.features.angles, *model.invariant_states]
+    low[free], high[free] = -math.inf, math.inf
+    # A target that leads by no more than in the log cannot make its joint faster than in the log.
+    servos = np.array(kinds.servo_states)
+    lead = np.abs(wrap(data.u - data.x[:, servos], np.flatnonzero(np.isin(servos, model.features.angles))))
+    return Bounds(*_input_limits(data, kinds), np.where(servos < 0, math.inf, lead.max(axis=0)), low, high, kinds)
 
 
-def _input_limits(
-    data: Transitions, positions: NDArray[np.bool_], reserve: NDArray[np.bool_]
-) -> tuple[Array, Array]:
-    """The recorded range, and more for `positions` or a plant that is lost without a `reserve`."""
-    least, most = data.u.min(axis=0), data.u.max(axis=0)
-    margin = MARGIN * (most - least)
-    # There is no reserve where the drive is seen at its own limit.
-    free = [np.mean(data.u == end, axis=0) <= SATURATED + 1 / len(data) for end in (least, most)]
-    low = np.where(positions | (reserve & free[0]), least - margin, least)
-    high = np.where(positions | (reserve & free[1]), most + margin, most)
+def _input_limits(data: Transitions, kinds: Kinds) -> tuple[Array, Array]:
+    least, most, positions = data.u.min(axis=0), data.u.max(axis=0), kinds.are("position")
+    # A move in half the time takes twice the speed, but four times the effort.
+    low, high = _widened(data.u, MARGIN * (1 + kinds.are("effort")), ~positions)
+    # An input that never changed its sign may be unable to, and one that was seen at its limit has no more.
+    low, high = np.where(least < 0, low, low.clip(min=0)), np.where(most > 0, high, high.clip(max=0))
+    saturated = [np.mean(data.u == end, axis=0) > SATURATED + 1 / len(data) for end in (least, most)]
+    low, high = np.where(saturated[0], least, low), np.where(saturated[1], most, high)
     # Stopping must be within the limits, unless zero is so far away that it cannot mean "off".
-    near = ~positions & (drives_base(data) | (np.maximum(least, -most) < most - least))
-    return np.where(near, np.minimum(low, 0), low), np.where(near, np.maximum(high, 0), high)
+    near = drives_base(data) | (np.maximum(least, -most) < most - least)
+    low, high = np.where(near, low.clip(max=0), low), np.where(near, high.clip(min=0), high)
+    targets = _widened(data.u, MARGIN, False)
+    return np.where(positions, targets[0], low), np.where(positions, targets[1], high)
 
 
-def _runs_away(slopes: Array, data: Transitions) -> bool:
-    """Whether a held input makes the linearised plant accelerate, over a time as long as the log allows."""
-    (n, d), m = slopes.shape, data.u.shape[1]
-    step = np.vstack([np.eye(m, d), slopes, np.eye(d - m - n, d)])
-    with np.errstate(all="ignore"):
-        early = np.linalg.matrix_power(step, len(data) // 8)
-        before, after = (np.abs(each[m : m + n, :m]).sum(axis=1) for each in (early, early @ early))
-        return not (np.isfinite(after) & (after <= RAMP * before)).all()
+def _widened(values: Array, margin: Array | float, signed: np.ndarray | bool) -> tuple[Array, Array]:
+    """Each column's range with a margin. A `signed` one that went both ways may go as far in either."""
+    least, most = values.min(axis=0), values.max(axis=0)
+    mirrored, peak = signed & (least < 0) & (most > 0), np.maximum(most, -least)
+    low, high = least - margin * (most - least), most + margin * (most - least)
+    return np.where(mirrored, np.minimum(low, -(1 + margin) * peak), low), np.where(mirrored, np.maximum(high, (1 + margin) * peak), high)

@@ -15,6 +15,7 @@ from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.delay import Delay, possible_delay, standardised
 from lpc_ros.data.assessment.held_out import MOST_STARTS
+from lpc_ros.data.assessment.invariance import find_invariant_states
 
 MOST_EXTRA = 3  # ticks beyond the delay, for states that are not measured
 LONG_EXTRA = 12  # ticks beyond the delay, for a slow lag behind a noisy sensor
@@ -39,6 +40,13 @@ def supported_history(data: Transitions) -> int:
 
 
 def fit_with_history(data: Transitions, delays: Sequence[Delay], angles: Sequence[int]) -> Model:
+    """The model for control: with the history that it needs, and without the states that do not matter."""
+    model = _search(data, delays, angles)
+    invariant = find_invariant_states(data, model)
+    return fit(data, model.features.history, angles, invariant)[0] if invariant else model
+
+
+def _search(data: Transitions, delays: Sequence[Delay], angles: Sequence[int]) -> Model:
     """The model with the least history that covers the delays, unless more predicts clearly better."""
     most, delay = supported_history(data), max(each.ticks or 0 for each in delays)
     width = data.x.shape[1] + data.u.shape[1]

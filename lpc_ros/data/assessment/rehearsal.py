@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from lpc_ros.control.controller import Controller
@@ -22,13 +23,13 @@ from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
+from lpc_ros.data.assessment.tuning import SMOOTHING
 
 DRAWS = 2  # plants drawn from the fit's uncertainty
 DRAW_SCALE = 0.3  # of the deviations that online learning starts with, which are about ten times the fit's
 TICKS = 200  # of one run, beyond the history
 PREVIEW = 80  # ticks of the log that a run keeps in hand for the horizon
 SHORTEST = 30  # ticks; without unbroken runs this long, the controller holds the log's mean state instead
-SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the motion
 
 tick_clock = time.thread_time  # other programs on a busy machine must not change the verdict
 
@@ -41,7 +42,7 @@ class Run:
     x: Array
     u: Array
     tick_times: Array  # s
-    lost: bool  # a state left its reference by more than its whole range in the log, or a quarter turn
+    lost: bool  # a tracked state left its reference by more than its whole range in the log, or a quarter turn
     shaking: float  # RMS change per tick that feedback adds to the commands, in half ranges
 
 
@@ -89,13 +90,14 @@ class Rehearsal:
 class Rehearser:
     """Rehearses controllers that start from `model`, on draws around it and then on its `other_fits`."""
 
-    def __init__(self, data: Transitions, model: Model, other_fits: Sequence[Model]) -> None:
+    def __init__(self, data: Transitions, model: Model, other_fits: Sequence[Model], tracked: NDArray[np.bool_]) -> None:
         rng, self._history = np.random.default_rng(0), model.features.history
         self._plants = [*(_draw(model, rng) for _ in range(DRAWS)), *other_fits]
         self._motions = _motions(data, self._history, model.features.angles.tolist(), len(self._plants))
         self._noise, self._half_range = np.sqrt(model.noise[:2]), np.ptp(data.u, axis=0) / 2
         self._state_range, angles = np.ptp(data.x, axis=0), model.features.angles
         self._state_range[angles] = np.minimum(self._state_range[angles], math.pi / 2)
+        self._state_range[~tracked] = math.inf
         self._start = data[:]
         self._start.learned = model.arrays()
 

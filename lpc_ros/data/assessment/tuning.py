@@ -1,32 +1,52 @@
-"""Weights and a horizon for a wanted response time, from the fitted model and whatever the signals' units."""
+"""Weights, horizon and noise inflation for a plant that is not quite its model, whatever the signals' units.
+
+A log shows the plant only at the low frequencies at which it was moved. Above them the model may be far off,
+so a faster loop is worth only as much as it cuts the error faster than it loses its margins.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 
 from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
+from lpc_ros.data.assessment.loop import FREQUENCIES, Loop, Margins, margins
 
-RESPONSES = (3, 5, 8, 12, 18, 27, 40, 60)  # ticks; each is about half as slow again as the last
-EVEN_RESPONSE = 30  # ticks at which an input costs as much as the move that it makes; faster is cheaper
+RESPONSES = (2, 3, 4, 6, 8, 12, 18, 27, 40, 60)  # ticks
+INFLATIONS = (1, 3, 10, 30, 100, 300, 1000)
+EVEN_RESPONSE = 3  # ticks at which a change of an input costs as much as the move that it makes
+LEVEL_WEIGHT = 1e-3  # of an input's level over its change; any more would brake the feed-forward
 MINOR_WEIGHT = 0.1  # factor on states that cannot rest at a chosen value: users give them rough references
 RESTS = 0.3  # of the largest share that any state has in the model's equilibria; a rate has about none
 STILL = 0.1  # typical steps per tick; a half range that makes the plant drift by less leaves it at rest
 POINTS = 100  # of the log, at which the model is linearised
-FARTHEST = 1e6  # half ranges; keeps the step response of an unstable plant finite
-HORIZONS = (20, 80)  # ticks beyond the delay: time to brake at an input limit, and a bound on a tick's cost
-SETTLED_GAIN = 0.005  # relative change that a longer horizon may still make to the feedback gain
+HORIZON = 20  # ticks beyond the delay, at least: time to brake at an input limit
+UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by 100% at 1 / this rad per tick
+CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
+SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the log's motion
 
 
 @dataclass(frozen=True)
 class Tuning:
+    response: int  # ticks
     state_weight: Array
-    input_weight: Array
+    input_step_weight: Array
     horizon: int
+    noise_inflation: float
+    margins: Margins
+    error: Array  # (n,): the RMS tracking error that the linearised loop has on the log
+    fragility: float  # the peak of the complementary sensitivity times the model's likely error
+    roughness: float  # that feedback adds to the commands, over the log's
+
+    @property
+    def cost(self) -> float:
+        return self.fragility * np.hypot(CALM, self.roughness) ** 0.25
 
 
 def linearise(model: Model, data: Transitions) -> Array:
@@ -36,34 +56,55 @@ def linearise(model: Model, data: Transitions) -> Array:
 
 
 class Tuner:
-    """Bryson's rule: each signal is weighted by 1 / size².
+    """Weighs each signal by 1 / size², which is Bryson's rule.
 
     An input's size is half its range. A state's is how far steps of that size move it within the response
     time, so that a position and its rate, or a heavy joint and a light one, are all corrected about as fast.
-    The `undriven` states get no weight.
+    Only the states in `track` get a weight. Without it all do but the `undriven` ones, and `tracked` marks
+    those that can rest at a chosen value.
     """
 
-    def __init__(self, model: Model, data: Transitions, delay: int, undriven: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, model: Model, data: Transitions, delay: int, undriven: NDArray[np.bool_], track: Sequence[int] | None
+    ) -> None:
         self._n, self._m = n, m = data.x.shape[1], data.u.shape[1]
-        self._delay, self._input_size = delay, np.ptp(data.u, axis=0) / 2
-        self._state_size = np.ptp(data.x, axis=0) / 2
-        sizes = np.resize(np.append(self._input_size, self._state_size), model.features.window)
+        self._delay, slopes = delay, linearise(model, data)
+        self._input_size, self._state_size = np.split(model.features.half_range, [m])
+        self._spread = data.x.std(axis=0)
         # From here on, every signal is in units of its half range.
-        self._slopes = linearise(model, data) * sizes / self._state_size[:, None]
+        self._slopes = slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
         self._noise = np.sqrt(model.noise[0] + model.noise[1]) / self._state_size
-        # s⁺ = A s + B u on average, for s = [x_k, u_k-1, x_k-1, ...].
-        step = np.vstack([self._slopes.mean(axis=0), np.eye(len(sizes) - m - n, len(sizes))])
-        self._B, self._A = step[:, :m], step[:, m:]
-        self.tracked = self._can_rest(
-            model.features.held(step[:n]), model.step_size / self._state_size, undriven
-        )
-        self._importance = np.where(self.tracked, 1.0, MINOR_WEIGHT * ~undriven)
+        if track:
+            self.tracked = np.isin(np.arange(n), track)
+            self._importance = self.tracked * 1.0
+        else:
+            held = model.features.held(self._slopes.mean(axis=0))
+            self.tracked = self._can_rest(held, model.step_size / self._state_size, undriven)
+            self._importance = np.where(self.tracked, 1.0, MINOR_WEIGHT * ~undriven)
+        self._loop = Loop(model, data, slopes, _moves(data, self.tracked & ~np.isin(np.arange(n), model.features.angles)))
+        turns = np.diff(data.u, 2, axis=0)[data.follows[1:-1] & data.follows[2:]]
+        self._roughness = np.sqrt(np.mean(turns**2, axis=0)) if turns.any(axis=0).all() else self._input_size
 
-    def tune(self, response: int) -> Tuning:
-        """The tuning under which errors are corrected in about `response` ticks, once the delay is over."""
-        Q = self._importance / self._reach(self._delay + response) ** 2
-        effort = (response / EVEN_RESPONSE) ** 2
-        return Tuning(Q / self._state_size**2, effort / self._input_size**2, self._horizon(Q, effort))
+    def tunings(self) -> list[Tuning]:
+        """Every response with every inflation, the best first."""
+        loop, found = self._loop, []
+        observers = [loop.observer(inflation) for inflation in INFLATIONS]
+        unseen = np.hypot(1, UNSEEN_LAG * FREQUENCIES)
+        for response in RESPONSES:
+            Q = self._importance / (self._reach(self._delay + response) * self._state_size) ** 2
+            W, horizon = (response / EVEN_RESPONSE / self._input_size) ** 2, self._delay + max(HORIZON, 2 * response)
+            regulator = loop.regulator(Q, W, horizon)
+            for inflation, observer in zip(INFLATIONS, observers, strict=True):
+                T = loop.sensitivity(regulator, observer)
+                fragility = max(1.0, np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * unseen))
+                roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
+                error = loop.error(regulator, observer)
+                found.append(Tuning(response, Q, W, horizon, inflation, margins(T), error, fragility, roughness))
+        return sorted(found, key=self.cost)
+
+    def cost(self, tuning: Tuning) -> float:
+        error = np.linalg.norm((tuning.error / self._spread)[self.tracked])
+        return float(np.nan_to_num(error * tuning.cost, nan=np.inf))
 
     def _reach(self, ticks: int) -> Array:
         """How far steps of the inputs move each state within `ticks`, at a typical place in the log."""
@@ -71,7 +112,7 @@ class Tuner:
         z, reach = np.zeros((len(self._slopes), self._slopes.shape[2], m)), self._noise
         for _ in range(ticks):
             z[:, :m] = np.eye(m)
-            moved = np.clip(self._slopes @ z, -FARTHEST, FARTHEST)
+            moved = np.clip(self._slopes @ z, -1e6, 1e6)  # an unstable plant's response stays finite
             z = np.roll(z, m + n, axis=1)
             z[:, m : m + n] = moved
             reach = np.maximum(reach, np.median(np.linalg.norm(moved, axis=2), axis=0))
@@ -87,15 +128,12 @@ class Tuner:
         share = np.linalg.norm(directions[np.count_nonzero(speeds > STILL) :, m:], axis=0)
         return share >= RESTS * share.max()
 
-    def _horizon(self, Q: Array, effort: float) -> int:
-        """The shortest horizon whose feedback gain is that of the longest, by the Riccati recursion."""
-        A, B, R = self._A, self._B, effort * np.eye(self._m)
-        value = stage = np.diag(np.pad(Q, (0, len(A) - self._n)))
-        gains = []
-        for _ in range(self._delay + HORIZONS[1]):
-            gains.append(np.linalg.solve(R + B.T @ value @ B, B.T @ value @ A))
-            closed = A - B @ gains[-1]
-            value = stage + gains[-1].T @ R @ gains[-1] + closed.T @ value @ closed
-        change = np.linalg.norm(np.array(gains) - gains[-1], axis=(1, 2))
-        unsettled = np.flatnonzero(change > SETTLED_GAIN * np.linalg.norm(gains[-1]))
-        return max(int(unsettled.max(initial=0)) + 2, self._delay + HORIZONS[0])
+
+def _moves(data: Transitions, tracked: NDArray[np.bool_]) -> Array:
+    """The changes per tick (k, m) of the log's inputs, smoothed, less those that holding the states explains."""
+    u, x = (each - each.mean(axis=0) for each in (data.u, data.x[:, tracked]))
+    holding = np.linalg.lstsq(x, u, rcond=None)[0]
+    changes = np.diff(u, axis=0) - np.diff(x, axis=0) @ holding
+    # Unordered rows show no motion, so there the inputs are taken to cross their range in a hundred ticks.
+    guess = np.random.default_rng(0).standard_normal(changes.shape) * np.ptp(u, axis=0) / 100
+    return gaussian_filter1d(np.where(data.follows[1:, None], changes, guess), SMOOTHING, axis=0)
