@@ -26,7 +26,7 @@ def test_the_real_base_has_the_known_gains():
 
 
 @pytest.mark.parametrize(
-    ("name", "obstacle"), [("constant_command", "never varies"), ("slow_commands", "moves together")]
+    ("name", "obstacle"), [("constant_command", "never vary"), ("slow_commands", "moves together")]
 )
 def test_the_gazebo_bags_are_read_and_judged_unusable(name, obstacle):
     dataset = read_dataset(FOLDER / f"robots/diff_drive_{name}", 0.1, *BASE)
@@ -41,17 +41,12 @@ def test_the_arm_is_listed_and_its_missing_command_named():
         load_dataset(bag, 0.1, "/joint_states:position", "/commands:data")
 
 
-SPIN_UNSEEN = pytest.mark.xfail(
-    reason="the fold that lacks the one fast spin mispredicts its speed", strict=True
-)
-
-
 @pytest.mark.parametrize(
     ("name", "dt", "signals", "count"),
     [
         ("tclab_steps.txt", 3.0, HEATERS, 200),
         ("tclab_setpoints.txt", 1.0, HEATERS, 598),
-        pytest.param("pendulum_swing_up.csv", 0.005, PENDULUM, 3999, marks=SPIN_UNSEEN),
+        ("pendulum_swing_up.csv", 0.005, PENDULUM, 3999),
         ("pendulum_swing_up.csv", 0.02, PENDULUM, 999),
     ],
 )

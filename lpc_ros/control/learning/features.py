@@ -112,7 +112,7 @@ class Features:
             monomials(now, 5),
         ]
         terms: list[Monomial] = []
-        for group in groups:
+        for group in (each for each in groups if len(each) <= BUDGET or len(each[0]) == 1):
             extended = list(dict.fromkeys([*terms, *(tuple(sorted(term)) for term in group)]))
             if len(extended) <= BUDGET or all(len(term) == 1 for term in group):
                 terms = extended

@@ -25,18 +25,22 @@ LEAST_TERMS, MOST_TERMS = 20, 40
 RESOLUTION = 1e-4  # share of a state's typical step below which no log is taken to be exact
 LEAST_DRIFT = 1e-6  # of a load's variance per tick over the prediction's: it is averaged over 1,000 ticks
 ORDERED = 30  # rows that continue a run, the fewest from which the kinds of noise can be told apart
+GLITCHES = 0.1  # the largest share of a log that is left out
+GLITCH = 12  # median misses; for Gaussian errors, eight standard deviations
 REFITS = 3  # after leaving out glitches, as the worst ones hide the others
+ITERATIONS = 6  # of the evidence, between two choices of the noise model
+POINTS = 50  # of the log, over which slopes are averaged
 
 
 def fit(
     data: Transitions, history: int, angles: Sequence[int], invariant: Sequence[int] = ()
 ) -> tuple[Model, Array, Array]:
-    """Fit a model, leaving out the few samples that it misses by far. The `invariant` states are no regressors.
+    """Fit a model without the few samples that it misses by far. The `invariant` states are no regressors.
 
     Also returns the windows (k, d) that were kept, and their next states (k, n).
     """
     z, x_next = data.windows(history)
-    rows, allowed = data.rows_with_past(history), len(z) // 10
+    rows, allowed = data.rows_with_past(history), int(GLITCHES * len(z))
     for attempt in range(REFITS + 1):
         follows = data.follows[rows] & (np.diff(rows, prepend=-2) == 1)
         features = Features.spanning(z, data.x.shape[1], data.u.shape[1], angles, follows.sum() >= ORDERED)
@@ -98,11 +102,11 @@ def _regress(
     fits = [Regression(i, each, prior) for i, each in enumerate(size)]
     choice = likeliest(models, steps, phi[:, basic])
     # Strictness comes late, since a term that is dropped does not return.
-    for turn, (strictness, iterations) in enumerate([(0.0, 3), (0.0, 4), (0.5, 5), (1.0, 12)]):
+    for turn, threshold in enumerate([prior.threshold**0, np.sqrt(prior.threshold), prior.threshold]):
         if turn:
             choice = likeliest(models, steps - phi @ np.array([each.weights for each in fits]).T)
         for each, index in zip(fits, choice, strict=True):
-            each.converge(design(index), iterations, prior.threshold**strictness)
+            each.converge(design(index), ITERATIONS, threshold)
     pairs = [(each, design(index)) for each, index in zip(fits, choice, strict=True)]
     for each, whitened in pairs:
         each.limit(whitened, MOST_TERMS)
@@ -114,7 +118,11 @@ def _describe_errors(model: Model, z: Array, errors: Array, follows: NDArray[np.
     n, m, least = model.features.n, model.features.m, (RESOLUTION * model.step_size) ** 2
     slopes = Dynamics(model).jacobians(_sample(z)).mean(axis=0).reshape(n, -1, m + n)[:, :, m:]
     variance = np.mean(errors**2, axis=0) + least
-    if follows.sum() >= ORDERED and follows.mean() > 0.5 and np.diff(errors, axis=0).any(axis=0).all():
+    if (
+        follows.sum() >= ORDERED
+        and 2 * follows.sum() > len(follows)
+        and np.diff(errors, axis=0).any(axis=0).all()
+    ):
         model.noise[:] = noise_levels(errors, slopes.transpose(1, 0, 2))
     else:  # a guess, which the filter corrects: half of each error comes from the sensor
         model.noise[:2] = variance / 2 / (1 + np.sum(slopes.diagonal(0, 0, 2) ** 2, axis=0)), variance / 2
@@ -142,7 +150,7 @@ def _glitches(model: Model, z: Array, x_next: Array, most: int) -> NDArray[np.bo
     f = model.features
     misses = np.abs(wrap(x_next - Dynamics(model).next_states(z), f.angles))
     steps = np.abs(wrap(x_next - z[:, f.m : f.m + f.n], f.angles))
-    bound = np.maximum(12 * np.median(misses, axis=0), 0.5 * np.quantile(steps, 0.9, axis=0))
+    bound = np.maximum(GLITCH * np.median(misses, axis=0), np.quantile(steps, 1 - GLITCHES, axis=0) / 2)
     glitched = (misses > np.maximum(bound, 1e-3 * f.half_range[f.m :])).any(axis=1)
     # Among the regressors, a bad reading lies so far out that the fit bends to it instead of missing.
     readings = z.reshape(len(z), -1, f.m + f.n)[:, :, f.m :]
@@ -157,7 +165,7 @@ def _regressors(features: Features, terms: Indices, z: Array) -> Array:
 
 def _sample(z: Array) -> Array:
     """Enough of the windows to take a mean over."""
-    return np.ascontiguousarray(z[:: len(z) // 50 + 1])
+    return np.ascontiguousarray(z[:: len(z) // POINTS + 1])
 
 
 def _blank(features: Features, terms: Indices) -> Model:
@@ -169,16 +177,6 @@ def _blank(features: Features, terms: Indices) -> Model:
     )
     terms = np.where(terms >= count, count + np.searchsorted(signs, terms - count), terms)
     size = count + terms.shape[1]
-    shapes: list[Any] = [
-        (n, size),
-        (n, size, size),
-        n,
-        n,
-        (n, size),
-        (3, n),
-        (n, size),
-        n,
-        (n, features.m),
-        n,
-    ]
+    row = n, size
+    shapes: list[Any] = [row, (*row, size), n, n, row, (3, n), row, n, (n, features.m), n]
     return Model(features, terms, *map(np.zeros, shapes))

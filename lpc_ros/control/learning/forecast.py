@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,16 +9,12 @@ from numpy.typing import NDArray
 
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.learning._dynamics import Dynamics
-from lpc_ros.control.learning._filter import Filter
 from lpc_ros.control.learning.excitation import require_excitation
 from lpc_ros.control.learning.fit import fit
-from lpc_ros.control.learning.learner import GATE
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 
 Rows = NDArray[np.intp]
-
-SETTLING = 20  # ticks that the filter watches before a prediction, enough to find a load that drifts fast
 
 
 def forecast(
@@ -46,7 +41,7 @@ def run_ahead(
 ) -> Array:
     """Run `model` for `steps` ticks on the recorded inputs, from each of `rows`: some of `forecast_rows`.
 
-    It starts from the measured states and the mean load, or from the `start` that `estimate` gives.
+    It starts from the measured states and the mean load, or from a `start` of states and loads.
     Returns predictions (rows, steps, n), in which [i, s] estimates data.x_next[rows[i] + s]. Angles are not
     wrapped, and a prediction that runs away may not be finite.
     """
@@ -61,29 +56,6 @@ def run_ahead(
         z = np.roll(z, m + n, axis=1)
         z[:, m : m + n] = predicted[:, step]
     return predicted
-
-
-def estimate(model: Model, data: Transitions, rows: Rows) -> tuple[Array, Array]:
-    """What the controller's filter, learning no weights, believes at each of the ascending `rows`.
-
-    Returns the present and past states (rows, history + 1, n), and the loads (rows, n).
-    """
-    model, lags, m = copy.deepcopy(model), model.features.history + 1, model.features.m
-    estimator, seen, states, loads = Filter(model, model.noise, GATE), -2, [], []
-    x, u = np.ascontiguousarray(data.x), np.ascontiguousarray(data.u)
-    for row in rows.tolist():
-        for k in range(max(seen + 1, row - lags - SETTLING, 0), row + 1):
-            if k != seen + 1 or not data.follows[k]:
-                estimator.reset()
-            if estimator.compare(x[k]):
-                estimator.update()
-            else:
-                estimator.restart()
-            estimator.apply(u[k])
-            seen = k
-        states.append(estimator.window.reshape(lags + 1, -1)[:lags, m:].copy())
-        loads.append(model.load.copy())
-    return np.array(states), np.array(loads)
 
 
 def rms_errors(data: Transitions, rows: Rows, paths: Array, angles: Sequence[int]) -> tuple[Array, Array]:

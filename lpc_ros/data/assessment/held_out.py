@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lpc_ros.control.learning._filter import Filter
 from lpc_ros.control.learning.excitation import measure_excitation
 from lpc_ros.control.learning.fit import fit
-from lpc_ros.control.learning.forecast import estimate, forecast_rows, look_ahead, rms_errors, run_ahead
+from lpc_ros.control.learning.forecast import Rows, forecast_rows, look_ahead, rms_errors, run_ahead
+from lpc_ros.control.learning.learner import GATE
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.screening import idle_states
@@ -23,6 +27,7 @@ INFLUENCE = 1.05  # factor by which wrong values of an input must raise an error
 CLEARLY_BETTER = 0.9  # of the error of a prediction that needs no model
 NUDGE = 0.01  # half ranges; a step of an input within which the model is about linear
 MOST_STARTS = 400  # of predictions in each fold; more would only take longer
+SETTLING = 20  # ticks that the filter watches before a prediction, enough to find a load that drifts fast
 
 
 @dataclass(frozen=True)
@@ -33,11 +38,12 @@ class HeldOut:
     stays_put: Array
     spread: Array  # (n,): the error of always predicting the mean
     scrambled: Array  # (m, steps, n): the model's errors when given wrong values of one input
-    rows: NDArray[np.intp]  # where the predictions start
+    rows: Rows  # where the predictions start
     paths: Array  # (rows, steps, n)
     effects: Array  # (fits, m, n): how far each fit says a step of half an input's range moves each state
     idle: NDArray[np.bool_]  # (n,): the states that hardly ever move, so that there is nothing to predict
     fits: list[Model]  # of each fold that could be tested, made without it
+    untested: int  # the other folds
 
     @property
     def ratio(self) -> Array:
@@ -68,42 +74,84 @@ class HeldOut:
         return error / np.maximum(np.linalg.norm(effects.mean(axis=0), axis=1), 1e-300)
 
 
-def fold_count(data: Transitions) -> int:
-    return 2 if len(data) >= LONG else 3
+class Folds:
+    """Cross-validation of the histories from `least` to `longest`, all on the same rows."""
+
+    def __init__(self, data: Transitions, angles: Sequence[int], least: int, longest: int) -> None:
+        self._data, self._angles, self._idle = data, angles, idle_states(data)
+        count = 2 if len(data) >= LONG else 3
+        self._steps = steps = max(min(look_ahead(data, longest, STEPS), len(data) // (2 * count)), 1)
+        blocks = np.clip(len(data) // (BLOCK_SPANS * (least + steps)), count, BLOCKS) // count * count
+        fold_of, usable = (
+            np.arange(len(data)) * blocks // len(data) % count,
+            forecast_rows(data, longest, steps),
+        )
+        self._folds: list[tuple[Transitions, Rows]] = []  # what is fitted, and where predictions start
+        for fold in range(count):
+            train = data[fold_of != fold]
+            rows = usable[(fold_of[usable] == fold) & (fold_of[usable + steps - 1] == fold)]
+            if len(rows) and not measure_excitation(_without(train, self._idle), longest).problems:
+                self._folds.append((train, rows[:: len(rows) // MOST_STARTS + 1]))
+        self.count, self.untested = len(self._folds), count - len(self._folds)
+        self._fitted = functools.cache(self._fit)
+
+    def errors(self, history: int) -> Array:
+        """The RMS errors (steps, n) on the first half of the folds, which is enough to compare histories."""
+        _, rows, paths = self._predict(history, (self.count + 1) // 2, [self._data])
+        return rms_errors(self._data, rows, paths[0], self._angles)[0]
+
+    def held_out(self, history: int) -> HeldOut:
+        """Predict each fold from a fit on the others, with the true inputs and with each one shuffled."""
+        data, rng, m = self._data, np.random.default_rng(0), self._data.u.shape[1]
+        shuffled = (np.where(np.arange(m) == i, rng.permutation(data.u), data.u) for i in range(m))
+        versions = [data, *(Transitions(data.x, u, data.x_next, data.follows) for u in shuffled)]
+        fits, rows, paths = self._predict(history, self.count, versions)
+        errors, stays_put = rms_errors(data, rows, paths, self._angles)
+        effects = np.array([_effects(each, data, rows[:: len(rows) // 20 + 1], self._steps) for each in fits])
+        idle, spread = self._idle | ~stays_put.any(axis=0), data.x.std(axis=0)
+        return HeldOut(
+            errors[0], stays_put, spread, errors[1:], rows, paths[0], effects, idle, fits, self.untested
+        )
+
+    def _predict(
+        self, history: int, count: int, versions: list[Transitions]
+    ) -> tuple[list[Model], Rows, Array]:
+        """For the first `count` folds: the fits, the sorted rows, and paths (versions, rows, steps, n)."""
+        fits, paths = [], []
+        for fold, (_, rows) in enumerate(self._folds[:count]):
+            model, start = self._fitted(fold, history)
+            fits.append(model)
+            paths.append([run_ahead(model, version, rows, self._steps, start) for version in versions])
+        rows = np.concatenate([rows for _, rows in self._folds[:count]])
+        return fits, np.sort(rows), np.concatenate(paths, axis=1)[:, np.argsort(rows)]
+
+    def _fit(self, fold: int, history: int) -> tuple[Model, tuple[Array, Array]]:
+        train, rows = self._folds[fold]
+        model = fit(train, history, self._angles)[0]
+        return model, _estimate(model, self._data, rows)
 
 
-def hold_out(
-    data: Transitions, history: int, angles: Sequence[int], advance: Callable[[], object] = lambda: None
-) -> HeldOut | None:
-    """Predict each fold from a fit on the others, and then call `advance`. None if no fit can be made."""
-    rng, m, folds = np.random.default_rng(0), data.u.shape[1], fold_count(data)
-    steps = max(min(look_ahead(data, history, STEPS), len(data) // (2 * folds)), 1)
-    blocks = np.clip(len(data) // (BLOCK_SPANS * (history + steps)), folds, BLOCKS) // folds * folds
-    fold_of, usable = np.arange(len(data)) * blocks // len(data) % folds, forecast_rows(data, history, steps)
-    versions = [data]
-    for i in range(m):
-        u = np.where(np.arange(m) == i, rng.permutation(data.u), data.u)
-        versions.append(Transitions(data.x, u, data.x_next, data.follows))
+def _estimate(model: Model, data: Transitions, rows: Rows) -> tuple[Array, Array]:
+    """What the controller's filter, learning no weights, believes at each of the ascending `rows`.
 
-    fits, starts, paths, idle = [], [], [], idle_states(data)
-    for fold in range(folds):
-        train = data[fold_of != fold]
-        rows = usable[(fold_of[usable] == fold) & (fold_of[usable + steps - 1] == fold)]
-        if len(rows) and not measure_excitation(_without(train, idle), history).problems:
-            fits.append(fit(train, history, angles)[0])
-            starts.append(rows[:: len(rows) // MOST_STARTS + 1])
-            start = estimate(fits[-1], data, starts[-1])
-            paths.append([run_ahead(fits[-1], version, starts[-1], steps, start) for version in versions])
-        advance()
-    if not fits:
-        return None
-    order = np.argsort(np.concatenate(starts))
-    rows, predicted = np.concatenate(starts)[order], np.concatenate(paths, axis=1)[:, order]
-    errors, stays_put = rms_errors(data, rows, predicted, angles)
-    effects = np.array([_effects(each, data, rows[:: len(rows) // 20 + 1], steps) for each in fits])
-    idle |= ~stays_put.any(axis=0)
-    spread = data.x.std(axis=0)
-    return HeldOut(errors[0], stays_put, spread, errors[1:], rows, predicted[0], effects, idle, fits)
+    Returns the present and past states (rows, history + 1, n), and the loads (rows, n).
+    """
+    model, lags, m = copy.deepcopy(model), model.features.history + 1, model.features.m
+    estimator, seen, states, loads = Filter(model, model.noise, GATE), -2, [], []
+    x, u = np.ascontiguousarray(data.x), np.ascontiguousarray(data.u)
+    for row in rows.tolist():
+        for k in range(max(seen + 1, row - lags - SETTLING, 0), row + 1):
+            if k != seen + 1 or not data.follows[k]:
+                estimator.reset()
+            if estimator.compare(x[k]):
+                estimator.update()
+            else:
+                estimator.restart()
+            estimator.apply(u[k])
+            seen = k
+        states.append(estimator.window.reshape(lags + 1, -1)[:lags, m:].copy())
+        loads.append(model.load.copy())
+    return np.array(states), np.array(loads)
 
 
 def _without(data: Transitions, states: NDArray[np.bool_]) -> Transitions:
@@ -114,7 +162,7 @@ def _without(data: Transitions, states: NDArray[np.bool_]) -> Transitions:
     )
 
 
-def _effects(model: Model, data: Transitions, rows: NDArray[np.intp], steps: int) -> Array:
+def _effects(model: Model, data: Transitions, rows: Rows, steps: int) -> Array:
     """The median move (m, n) of the states, `steps` ticks into a small step of each input, per half range."""
     effects, history = [], model.features.history
     stretches = rows[:, None] + np.arange(-history, steps)

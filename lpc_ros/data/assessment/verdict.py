@@ -13,14 +13,16 @@ from tqdm import tqdm
 from lpc_ros.control.controller import MAX_WINDOW
 from lpc_ros.control.health import CERTAIN
 from lpc_ros.control.learning.excitation import Excitation, measure_excitation
+from lpc_ros.control.learning.fit import fit
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Transitions
 from lpc_ros.data.assessment.advice import PROBE, listed
 from lpc_ros.data.assessment.angles import find_angles
 from lpc_ros.data.assessment.bounds import Bounds, find_bounds
 from lpc_ros.data.assessment.delay import Delay, estimate_delays, possible_delay
-from lpc_ros.data.assessment.held_out import CLEARLY_BETTER, INFLUENCE, HeldOut, fold_count, hold_out
-from lpc_ros.data.assessment.history import fit_with_history, window_history
+from lpc_ros.data.assessment.held_out import CLEARLY_BETTER, INFLUENCE, HeldOut
+from lpc_ros.data.assessment.history import choose_history, window_history
+from lpc_ros.data.assessment.invariance import find_invariant_states
 from lpc_ros.data.assessment.kinds import Kinds, find_kinds
 from lpc_ros.data.assessment.screening import screen
 from lpc_ros.data.assessment.selection import liveliest, without_wild_values
@@ -109,7 +111,7 @@ def assess(
     if not found.obstacles:
         found.kinds = find_kinds(data, dataset.dt, angles, kinds)
         hidden = None if progress else True
-        with tqdm(total=fold_count(data) + 3, bar_format=_BAR, delay=0.5, leave=False, disable=hidden) as bar:
+        with tqdm(total=4, bar_format=_BAR, delay=0.5, leave=False, disable=hidden) as bar:
             _fit_and_rehearse(found, dataset, tame, found.kinds, track, bar)
     return found
 
@@ -130,10 +132,13 @@ def _fit_and_rehearse(
         problem = f"a delay of up to {delay} ticks is more than the longest history, {most}"
         found.obstacles.append(_lengthen(found, dataset, delay / max(most / 2, 1), problem))
         return
-    model = fit_with_history(data, found.delays, found.angles)
+    found.history, held_out = choose_history(data, found.delays, found.angles)
+    found.held_out = held_out
     bar.update()
-    found.history = model.features.history
-    found.held_out = held_out = hold_out(data, found.history, found.angles, bar.update)
+    model = fit(data, found.history, found.angles)[0]
+    if invariant := find_invariant_states(data, model):
+        model = fit(data, found.history, found.angles, invariant)[0]
+    bar.update()
     found.bounds = find_bounds(tame, model, kinds)
     found.stop = choose_stop(tame, model, kinds)
     found.doubts += _doubts_about_recording(dataset, found, model)
@@ -256,10 +261,10 @@ def _doubts_about_prediction(found: Assessment, kinds: Kinds, trial: Trial) -> l
             f"{listed('input', names)} {'have' if names[1:] else 'has'} no visible effect: {PROBE}, or leave "
             "such an input out"
         )
-    if untested := fold_count(data) - len(held_out.fits):
+    if untested := held_out.untested:
         doubts.append(
-            f"{untested} of {fold_count(data)} parts of the log could not be tested, as some signal moves in "
-            "one part only: record the same moves again"
+            f"{untested} of {untested + len(held_out.fits)} parts of the log could not be tested, as some "
+            "signal moves in one part only: record the same moves again"
         )
     if (delay := possible_delay(found.delays)) > found.history:
         doubts.append(

@@ -56,11 +56,11 @@ def filled(column: Column) -> NDArray[np.bool_]:
 
 
 def count_values(column: Column) -> int:
-    return (
-        int(filled(column).sum())
-        if isinstance(column.cells, np.ndarray)
-        else sum(map(is_value, column.cells))
-    )
+    if isinstance(column.cells, np.ndarray):
+        return int(filled(column).sum())
+    with suppress(ValueError):  # plain numbers need no pattern
+        return sum(map(math.isfinite, map(float, column.cells)))
+    return sum(map(is_value, column.cells))
 
 
 def varies(column: Column) -> bool:

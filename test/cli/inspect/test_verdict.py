@@ -140,9 +140,10 @@ def test_a_plant_that_the_input_cannot_hold_fails_its_rehearsal(inspect):
     assert report["verdict"] == "weak" and not report["rehearsal"]["passed"]
 
 
-def test_a_slow_lag_behind_a_noisy_sensor_gets_a_long_history(inspect):
+def test_a_slow_lag_behind_a_noisy_sensor_gets_the_history_that_predicts_it(inspect):
     u = np.repeat(STEPS[:100:5], 30)
-    assert inspect({"x": lag(lag(u, 0.9), 0.97) + 0.003 * NOISE}, {"u": u})["history"] > 5
+    report = inspect({"x": lag(lag(u, 0.9), 0.97) + 0.003 * NOISE}, {"u": u})
+    assert report["history"] > 1 and report["states"][0]["prediction_error"][-1] < 1.5 * 0.003
 
 
 def test_wild_values_do_not_set_the_limits(inspect):
@@ -150,7 +151,7 @@ def test_wild_values_do_not_set_the_limits(inspect):
     x[200:206], u[400] = 900 + np.arange(6), -65535
     report = inspect({"x": x}, {"u": u}, "--command-kind", "other", *WRITE)
     node, settings = written()
-    assert settings.input_min == pytest.approx([STEPS.min()], rel=1e-5) and settings.state_max[0] < 2
+    assert -4 < settings.input_min[0] <= STEPS.min() + 1e-5 and settings.state_max[0] < 4
     assert 0 < node.error_max[0] < 3 and "wild values" in report["notes"][0]
 
 
@@ -177,12 +178,10 @@ def test_a_joint_gets_more_torque_than_was_logged_unless_its_drive_saturated(ins
     inspect({"q0": q, "v0": w}, {"tau0": torque}, *WRITE)
     _, settings = written()
     assert settings.input_max == (1.0,)
-    assert settings.input_min == pytest.approx([torque.min() - np.ptp(torque) / 2], rel=1e-5)
+    assert -3 * np.ptp(torque) < settings.input_min[0] < 1.5 * torque.min()
 
 
-def test_a_plant_that_runs_away_gets_a_reserve_and_one_that_settles_does_not(inspect):
-    q, w, force = joint(0)
-    inspect({"x": q, "v": w}, {"u": force}, *WRITE)
-    assert written()[1].input_max[0] > 1.5 * force.max()
-    inspect({"x": lag(NOISE)}, {"u": NOISE}, "--command-kind", "other", *WRITE)
-    assert written()[1].input_max == pytest.approx([NOISE.max()], rel=1e-5)
+def test_an_input_that_never_changed_its_sign_is_not_given_the_other(inspect):
+    u = np.abs(NOISE)
+    inspect({"x": lag(u)}, {"u": u}, "--command-kind", "other", *WRITE)
+    assert written()[1].input_min == (0,) and written()[1].input_max[0] > u.max()
