@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Array
 from lpc_ros.nodes.logic.motion.references import Reference
 from lpc_ros.nodes.logic.motion.scaling import SpeedScaling
@@ -21,7 +23,7 @@ class ReferenceFeed:
     def __init__(
         self, safety: SafetyLimits, states: StateReader, angles: Sequence[int], clock: Clock
     ) -> None:
-        node, self._states, self._clock = safety.node, states, clock
+        node, self._states, self._angles, self._clock = safety.node, states, angles, clock
         self.reference = Reference(node.signals("reference"), len(safety.weighted), node.dt, angles)
         self._topics = {signal.topic for signal in node.signals("reference")}
         self._queue: deque[tuple[str, Any, float]] = deque(maxlen=100)  # waiting for a state
@@ -84,7 +86,22 @@ class ReferenceFeed:
             rate, (positions, velocities) = np.zeros(len(x)), reference.joints(signals).pairs
             rate[positions] = x[velocities]
             reference.approach(x, rate, due, x, signals)
-        return reference.windows(due, horizon, x, signals)
+        rows, wanted = reference.windows(due, horizon, x, signals)
+        if rows is not wanted and (held_up := self._held_up(x, rows[0], wanted[0])).any():
+            # The way to a setpoint waits for a state that is held up, which would otherwise dash on release.
+            start, rate = reference.present(due, x, signals)
+            before, _ = reference.present(due - self._safety.node.dt, x, signals)
+            reference.approach(np.where(held_up, before, start), rate * ~held_up, due, x, signals)
+            return reference.windows(due, horizon, x, signals)
+        return rows, wanted
+
+    def _held_up(self, x: Array, passed: Array, wanted: Array) -> NDArray[np.bool_]:
+        """The states that are more than `error_max` short of the point `passed` on the way to `wanted`.
+
+        Those with target positions are left to their lead and `stall_timeout`.
+        """
+        behind = wrap(passed - x, self._angles) * np.sign(wanted - passed)
+        return (behind > self._safety.error_max) & ~self._safety.servos
 
     def _drop(self) -> None:
         """Go back to the setpoint. Hardware without one holds the next state."""

@@ -35,6 +35,17 @@ def test_jogging_from_the_measured_position_has_its_speed_and_ends_at_the_last_p
     assert arm.x == pytest.approx([0, states[-1, 1] + 0.2 * DT, 0, 0], abs=2e-3)
 
 
+@pytest.mark.parametrize("kind", ["velocity", "effort"])
+def test_the_way_to_a_setpoint_waits_for_a_blocked_joint_so_that_it_does_not_dash_on_release(kind):
+    arm = Arm(kind, error_max=[0.05, 0.05, np.inf, np.inf], setpoint_speed_max=[0.5, 0.5, np.inf, np.inf])
+    arm.started().tell("reference", [0.5, -0.8, 0, 0])
+    arm.run(0.3)
+    arm.blocked[1] = True
+    assert arm.run(1.6)[-1, 0] == pytest.approx(0.5, abs=0.01)
+    arm.blocked[1] = False
+    assert np.abs(arm.run(2)[:, 3]).max() < 1 and arm.x[1] == pytest.approx(-0.8, abs=0.01)
+
+
 def wave(t):
     return 0.3 * (1 - np.cos(1.5 * t)), 0.45 * np.sin(1.5 * t)
 
