@@ -1,4 +1,4 @@
-# The names and defaults of release 0.1.0. Later versions may only add to them.
+# The names and defaults of release 363329d. Later versions may only add to them.
 defaults:
   Settings:
     state_weight: required
