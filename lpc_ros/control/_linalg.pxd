@@ -1,7 +1,10 @@
-# Dense linear algebra on row-major blocks, for the compiled kernel. `ld` is the distance between rows.
+# Dense linear algebra for the kernels. Nothing here allocates, or checks a shape.
 
 from libc.math cimport M_PI, floor, sqrt
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
+
+from lpc_ros.control._gemm cimport Matrix, tiled
 
 
 cdef inline double wrap(double angle) nogil:
@@ -29,25 +32,85 @@ cdef inline void axpy(int count, double scale, const double* x, double* y) nogil
         y[i] += scale * x[i]
 
 
+cdef inline Matrix dense(const double* data, int rows, int columns) nogil:
+    """The matrix whose rows stand end to end from `data` on."""
+    cdef Matrix M
+    M.data, M.rows, M.columns, M.down, M.across = <double*>data, rows, columns, columns, 1
+    return M
+
+
+cdef inline Matrix view(double[:, ::1] array) nogil:
+    return dense(&array[0, 0], array.shape[0], array.shape[1])
+
+
+cdef inline Matrix block(Matrix M, int top, int left, int rows, int columns) nogil:
+    M.data += top * M.down + left * M.across
+    M.rows, M.columns = rows, columns
+    return M
+
+
+cdef inline Matrix T(Matrix M) nogil:
+    """The transpose. It may only be a factor of a product: all else takes rows to be contiguous."""
+    M.rows, M.columns, M.down, M.across = M.columns, M.rows, M.across, M.down
+    return M
+
+
+cdef inline double* row(Matrix M, int i) nogil:
+    return M.data + i * M.down
+
+
+cdef inline void copy(Matrix A, Matrix C) nogil:
+    """C = A."""
+    cdef int i
+    for i in range(A.rows):
+        memcpy(row(C, i), row(A, i), A.columns * sizeof(double))
+
+
+cdef inline void add(double scale, Matrix A, Matrix C) nogil:
+    """C += scale A."""
+    cdef int i
+    for i in range(A.rows):
+        axpy(A.columns, scale, row(A, i), row(C, i))
+
+
+cdef inline void multiply(Matrix A, Matrix B, Matrix C) nogil:
+    """C = A B."""
+    multiply_add(1, A, B, 0, C)
+
+
+cdef inline void multiply_add(double scale, Matrix A, Matrix B, double keep, Matrix C) nogil:
+    """C = scale A B + keep C: by a plain loop for the smallest, else by `tiled` if it can, else by BLAS."""
+    cdef int i, j, k
+    cdef double total
+    if C.rows * C.columns * A.columns > 32:
+        if not (B.across == 1 and tiled(scale, &A, &B, keep, &C)):
+            _blas(scale, &A, &B, keep, &C)
+        return
+    for i in range(C.rows):
+        for j in range(C.columns):
+            total = 0
+            for k in range(A.columns):
+                total += A.data[i * A.down + k * A.across] * B.data[k * B.down + j * B.across]
+            row(C, i)[j] = scale * total + (keep * row(C, i)[j] if keep else 0)
+
+
+cdef inline void _blas(double scale, Matrix* A, Matrix* B, double keep, Matrix* C) nogil:
+    """BLAS stores by columns, so it is asked for Cᵀ = Bᵀ Aᵀ."""
+    cdef bint a_plain = A.across == 1 and A.down >= A.columns, b_plain = B.across == 1 and B.down >= B.columns
+    cdef char a_form = b"N" if a_plain else b"T", b_form = b"N" if b_plain else b"T"
+    dgemm(
+        &b_form, &a_form, &C.columns, &C.rows, &A.columns, &scale, B.data, &B.down if b_plain else &B.across,
+        A.data, &A.down if a_plain else &A.across, &keep, C.data, &C.down,
+    )
+
+
 cdef inline void gemm(
     bint a_transposed, bint b_transposed, int rows, int columns, int inner, double scale,
     double* a, int lda, double* b, int ldb, double keep, double* c, int ldc,
 ) nogil:
-    """C = scale A B + keep C. The smallest products cost less than a call of BLAS."""
-    cdef char flag_a = b"T" if a_transposed else b"N", flag_b = b"T" if b_transposed else b"N"
-    cdef int a_row = 1 if a_transposed else lda, a_step = lda if a_transposed else 1
-    cdef int b_column = ldb if b_transposed else 1, b_step = 1 if b_transposed else ldb
-    cdef int i, j, k
-    cdef double total
-    if rows * columns * inner > 100:
-        dgemm(&flag_b, &flag_a, &columns, &rows, &inner, &scale, b, &ldb, a, &lda, &keep, c, &ldc)
-        return
-    for i in range(rows):
-        for j in range(columns):
-            total = 0
-            for k in range(inner):
-                total += a[i * a_row + k * a_step] * b[j * b_column + k * b_step]
-            c[i * ldc + j] = scale * total + (keep * c[i * ldc + j] if keep else 0)
+    cdef Matrix A = dense(a, 0, lda), B = dense(b, 0, ldb)
+    A, B = block(T(A) if a_transposed else A, 0, 0, rows, inner), block(T(B) if b_transposed else B, 0, 0, inner, columns)
+    multiply_add(scale, A, B, keep, block(dense(c, 0, ldc), 0, 0, rows, columns))
 
 
 cdef inline void symmetrise(int size, double* a, int ld) nogil:
@@ -68,13 +131,13 @@ cdef inline double cholesky_row(int i, double* a, int ld) nogil:
 cdef inline void inverse_root(int size, double* a, int ld, double* out) nogil:
     """L⁻¹ (size, size), where L Lᵀ = A, so that A⁻¹ = outᵀ out. Spoils A. Gives NaN unless A is definite."""
     cdef int i, j
-    cdef double* row
+    cdef double* line
     cdef double reciprocal
     for i in range(size):
         a[i * ld + i] = sqrt(cholesky_row(i, a, ld))
-        row, reciprocal = out + i * size, 1 / a[i * ld + i]
+        line, reciprocal = out + i * size, 1 / a[i * ld + i]
         for j in range(size):
-            row[j] = 0
-        row[i] = reciprocal
+            line[j] = 0
+        line[i] = reciprocal
         for j in range(i):
-            axpy(j + 1, -a[i * ld + j] * reciprocal, out + j * size, row)
+            axpy(j + 1, -a[i * ld + j] * reciprocal, out + j * size, line)

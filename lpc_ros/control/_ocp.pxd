@@ -3,14 +3,7 @@
 
 from libc.string cimport memcpy
 
-from lpc_ros.control._linalg cimport axpy, gemm, inverse_root
-
-
-cdef inline void multiply(
-    int size, int columns, double scale, double* A, double* B, double keep, double* C
-) nogil:
-    """C = scale A B + keep C, for A (size, size) and B (size, columns). `keep` is 0 or 1."""
-    gemm(False, False, size, columns, size, scale, A, size, B, columns, keep, C, columns)
+from lpc_ros.control._linalg cimport T, axpy, dense, inverse_root, multiply
 
 
 cdef inline void ocp_gains(int size, double* hessian, double* R_d, double* alpha, double* beta) nogil:
@@ -19,8 +12,8 @@ cdef inline void ocp_gains(int size, double* hessian, double* R_d, double* alpha
     memcpy(alpha, hessian, size * size * sizeof(double))
     axpy(size * size, 1, R_d, alpha)
     inverse_root(size, alpha, size, root)
-    gemm(True, False, size, size, size, 1, root, size, root, size, 0, alpha, size)
-    multiply(size, size, 1, alpha, R_d, 0, beta)
+    multiply(T(dense(root, size, size)), dense(root, size, size), dense(alpha, size, size))
+    multiply(dense(alpha, size, size), dense(R_d, size, size), dense(beta, size, size))
 
 
 cdef inline void ocp_step(
@@ -33,9 +26,9 @@ cdef inline void ocp_step(
     cdef int count = size * columns, _
     cdef double* term = spare
     cdef double* next_term = spare + count
-    multiply(size, columns, 1, alpha, gradient, 0, term)
+    multiply(dense(alpha, size, size), dense(gradient, size, columns), dense(term, size, columns))
     memcpy(g, term, count * sizeof(double))
     for _ in range(i):
-        multiply(size, columns, 1, beta, term, 0, next_term)
+        multiply(dense(beta, size, size), dense(term, size, columns), dense(next_term, size, columns))
         axpy(count, 1, next_term, g)
         term, next_term = next_term, term

@@ -102,3 +102,35 @@ class Basis:
 def _derivatives(terms: tuple[Monomial, ...], variables: tuple[int, ...]) -> tuple[Array, Basis]:
     factors, lowered = zip(*(differentiate(term, variables) for term in terms), strict=True)
     return np.array(factors, dtype=float), Basis(lowered)
+
+
+def product_table(
+    bases: Sequence[Sequence[Monomial]],
+) -> tuple[list[tuple[int, int]], list[list[int]], list[list[tuple[int, int, int]]]]:
+    """A recipe for several bases and their derivatives, in which each monomial costs one multiplication.
+
+    Product 0 is 1, and each further one is (an earlier product, a variable). Returns those pairs; for each
+    basis, the product that each term is; and for each basis, the summands of its terms' derivatives by the
+    product rule, as (term, variable, product).
+
+    >>> product_table([[(0, 1)]])
+    ([(0, 0), (1, 1), (0, 1)], [[2]], [[(0, 0, 3), (0, 1, 1)]])
+    """
+    pairs: list[tuple[int, int]] = []
+
+    @functools.cache
+    def product(term: Monomial) -> int:
+        if term:
+            pairs.append((product(term[:-1]), term[-1]))
+        return len(pairs) if term else 0
+
+    terms = [[product(term) for term in basis] for basis in bases]
+    summands = [
+        [
+            (k, term[a], product(term[:a] + term[a + 1 :]))
+            for k, term in enumerate(basis)
+            for a in range(len(term))
+        ]
+        for basis in bases
+    ]
+    return pairs, terms, summands

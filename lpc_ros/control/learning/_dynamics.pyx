@@ -1,20 +1,26 @@
 """A model's features, its prediction x⁺ = x + d + W φ(z), and their derivatives."""
 
-from libc.math cimport tanh, cos, sin
+cimport cython
+from libc.math cimport cos, sin, tanh
 from libc.string cimport memcpy, memset
 
-from lpc_ros.control._linalg cimport clip, dot, wrap
+from lpc_ros.control._gemm cimport Matrix
+from lpc_ros.control._linalg cimport clip, dense, dot, row, wrap
 
 import numpy as np
+
+from lpc_ros.control.basis import product_table
 
 GROWTH = 4.0  # factor by which a variable's highest power may grow beyond the data, before it is held
 
 
+@cython.final
 cdef class Dynamics:
     """Evaluates a `Model` in place: what the filter learns shows here at once.
 
-    `entries` holds the scaled variables, then the same held within reach of the data, then the soft signs.
-    A state's features are all the variables, followed by its own products of the other entries.
+    It stands at one window at a time. `entries` holds that window's scaled variables, then the same held
+    within reach of the data, then the soft signs. `products` are those of `product_table`, over all entries
+    but the first kind. A state's features are the variables, followed by its own terms among the products.
     """
 
     def __init__(self, model):
@@ -25,46 +31,78 @@ cdef class Dynamics:
         self.angles, self.sign_of = features.angles.astype(np.intc), features.sign_of.astype(np.intc)
         self.heading, self.centre, self.gain = features.heading, features.centre, features.gain
         self.low, self.high, self.sign_gain = features.low, features.high, features.sign_gain
-        self.factors = np.ascontiguousarray(terms + self.variables, np.intc)
-        self.degrees = (terms >= 0).sum(axis=2).astype(np.intc)
+        bases = [[tuple([f for f in term if f >= 0]) for term in basis] for basis in terms.tolist()]
+        pairs, chosen, summands = product_table(bases)
+        self.pairs, self.terms = np.array(pairs, np.intc).reshape(-1, 2), np.array(chosen, np.intc)
+        self.summands = np.array(sum(summands, []), np.intc).reshape(-1, 3)
+        self.first_summand = np.cumsum([0, *map(len, summands)], dtype=np.intc)
+        self.products = np.ones(len(pairs) + 1)
         used = terms[model.fitted[:, self.variables :] != 0]
         powers = (used[:, :, None] == np.arange(self.variables)).sum(axis=1).max(axis=0, initial=2)
         self.reach = (GROWTH ** (1 / powers) - 1) / 2  # of each variable beyond the data, in ranges
+        varying = np.setdiff1d(np.arange(self.n), model.invariant_states)
+        self.watched = np.flatnonzero(features.of_states(varying)[: self.variables]).astype(np.intc)
+        self.seen = np.array([features.low, features.high])
         self.weights, self.load = model.weights, model.load
         self.entries, self.slope = np.zeros((2, 2 * self.variables + len(features.sign_of)))
 
     def next_states(self, const double[:, ::1] z):
         """The predictions (k, n) from windows (k, d). Angles are not wrapped."""
         cdef double[:, ::1] out = np.empty((_rows(self, z), self.n))
-        cdef Py_ssize_t row
+        cdef Py_ssize_t k
         with nogil:
-            for row in range(z.shape[0]):
-                self.predict(&z[row, 0], &out[row, 0])
+            for k in range(z.shape[0]):
+                self.predict(&z[k, 0], &out[k, 0])
         return out.base
 
     def jacobians(self, const double[:, ::1] z):
         """The derivatives (k, n, d) of those predictions."""
         cdef double[:, :, ::1] out = np.empty((_rows(self, z), self.n, self.window))
-        cdef Py_ssize_t row
-        cdef int i
+        cdef double[::1] x_next = np.empty(self.n)
+        cdef Py_ssize_t k
         with nogil:
-            for row in range(z.shape[0]):
-                self.expand(&z[row, 0])
-                for i in range(self.n):
-                    self.differentiate(i, &self.weights[i, 0], &out[row, i, 0])
+            for k in range(z.shape[0]):
+                self.linearise(&z[k, 0], &x_next[0], dense(&out[k, 0, 0], self.n, self.window))
         return out.base
 
     def regressors(self, const double[:, ::1] z, int state):
         """The features φ (k, size) of one state."""
         cdef double[:, ::1] out = np.empty((_rows(self, z), self.size))
-        cdef Py_ssize_t row
+        cdef Py_ssize_t k
         if not 0 <= state < self.n:
             raise ValueError(f"state is {state}; expected 0 to {self.n - 1}")
         with nogil:
-            for row in range(z.shape[0]):
-                self.expand(&z[row, 0])
-                self.features(state, &out[row, 0])
+            for k in range(z.shape[0]):
+                self.expand(&z[k, 0])
+                self.features(state, &out[k, 0])
         return out.base
+
+    def take_in(self, const double[::1] z):
+        """Widen the range that has been seen to the window that ends z. The model's own range takes only
+        the variables that are within reach, as only there have its products been tested."""
+        cdef int c
+        cdef double value
+        _check_window(self, z)
+        self.place(&z[z.shape[0] - self.window])
+        for c in range(self.variables):
+            value = self.entries[c]
+            self.seen[0, c], self.seen[1, c] = min(self.seen[0, c], value), max(self.seen[1, c], value)
+            if self.held(c) == value:
+                self.low[c], self.high[c] = min(self.low[c], value), max(self.high[c], value)
+
+    def outside(self, const double[::1] z, double margin):
+        """Whether the window that starts z has a present state beyond the range that has been seen, by over
+        `margin` of that range or of a half-range. States that the model does not depend on never are."""
+        cdef int i, c
+        cdef double room
+        _check_window(self, z)
+        self.place(&z[0])
+        for i in range(self.watched.shape[0]):
+            c = self.watched[i]
+            room = margin * max(self.seen[1, c] - self.seen[0, c], 1)
+            if not self.seen[0, c] - room <= self.entries[c] <= self.seen[1, c] + room:
+                return True
+        return False
 
     cdef void place(self, const double* z) nogil:
         """Set the scaled variables of the window z."""
@@ -83,52 +121,58 @@ cdef class Dynamics:
         for c in range(self.variables):
             self.entries[c] = (self.entries[c] - self.centre[c]) * self.gain[c]
 
+    cdef double held(self, int c) nogil:
+        """Variable c, held within reach of the data."""
+        cdef double reach = self.reach[c] * (self.high[c] - self.low[c])
+        return clip(self.entries[c], self.low[c] - reach, self.high[c] + reach)
+
     cdef void expand(self, const double* z) nogil:
-        """Set all the entries of the window z, which `features` and `differentiate` then use."""
+        """Stand at the window z."""
         cdef int count = self.variables, c, i
-        cdef double reach
+        cdef double* factors = &self.entries[count]
         self.place(z)
         for c in range(count):
-            reach = self.reach[c] * (self.high[c] - self.low[c])
-            self.entries[count + c] = clip(self.entries[c], self.low[c] - reach, self.high[c] + reach)
+            factors[c] = self.held(c)
         for i in range(self.sign_of.shape[0]):
             c = self.sign_of[i]
-            self.entries[2 * count + i] = tanh(
-                (self.entries[c] + self.centre[c] * self.gain[c]) * self.sign_gain[i]
-            )
+            factors[count + i] = tanh((self.entries[c] + self.centre[c] * self.gain[c]) * self.sign_gain[i])
+        for i in range(self.pairs.shape[0]):
+            self.products[i + 1] = self.products[self.pairs[i, 0]] * factors[self.pairs[i, 1]]
 
     cdef void features(self, int state, double* out) nogil:
+        """φ (size,) of one state, where it stands."""
         cdef int k
         memcpy(out, &self.entries[0], self.variables * sizeof(double))
         for k in range(self.size - self.variables):
-            out[self.variables + k] = _product(
-                &self.entries[0], &self.factors[state, k, 0], self.degrees[state, k]
-            )
+            out[self.variables + k] = self.products[self.terms[state, k]]
 
-    cdef void predict(self, const double* z, double* out) nogil:
-        cdef int i, k
+    cdef void predict(self, const double* z, double* x_next) nogil:
+        """Stand at the window z, and set its next state (n,)."""
+        cdef int count = self.variables, i, k
         cdef double step
         self.expand(z)
         for i in range(self.n):
-            step = self.load[i] + dot(self.variables, &self.weights[i, 0], &self.entries[0])
-            for k in range(self.size - self.variables):
-                step += self.weights[i, self.variables + k] * _product(
-                    &self.entries[0], &self.factors[i, k, 0], self.degrees[i, k]
-                )
-            out[i] = z[self.m + i] + step
+            step = self.load[i] + dot(count, &self.weights[i, 0], &self.entries[0])
+            for k in range(self.size - count):
+                step += self.weights[i, count + k] * self.products[self.terms[i, k]]
+            x_next[i] = z[self.m + i] + step
+
+    cdef void linearise(self, const double* z, double* x_next, Matrix fz) nogil:
+        """As `predict`, and set the Jacobian in the first d columns of fz."""
+        cdef int i
+        self.predict(z, x_next)
+        for i in range(self.n):
+            self.differentiate(i, &self.weights[i, 0], row(fz, i))
 
     cdef void differentiate(self, int state, const double* weights, double* out) nogil:
-        """The gradient (d,) of one next state under these weights, by the chain rule through `expand`."""
+        """The gradient (d,) of one next state where it stands, by the chain rule through `expand`."""
         cdef int count = self.variables, width = self.m + self.n, c, i, k, a, b, lag
-        cdef const int* factors
-        cdef double partial
         memcpy(&self.slope[0], weights, count * sizeof(double))
         memset(&self.slope[count], 0, (self.slope.shape[0] - count) * sizeof(double))
-        for k in range(self.size - count):
-            factors, partial, b = &self.factors[state, k, 0], weights[count + k], self.degrees[state, k]
-            for a in range(b):
-                self.slope[factors[a]] += partial * _product(&self.entries[0], factors + a + 1, b - a - 1)
-                partial *= self.entries[factors[a]]
+        for i in range(self.first_summand[state], self.first_summand[state + 1]):
+            self.slope[count + self.summands[i, 1]] += (
+                weights[count + self.summands[i, 0]] * self.products[self.summands[i, 2]]
+            )
         for i in range(self.sign_of.shape[0]):
             k = 2 * count + i
             self.slope[self.sign_of[i]] += (
@@ -152,14 +196,10 @@ cdef class Dynamics:
         out[self.m + state] += 1
 
 
-cdef inline double _product(const double* entries, const int* factors, int degree) nogil:
-    cdef double product = 1
-    cdef int a
-    if degree == 2:
-        return entries[factors[0]] * entries[factors[1]]
-    for a in range(degree):
-        product *= entries[factors[a]]
-    return product
+cdef int _check_window(Dynamics dynamics, const double[::1] z) except -1:
+    if z.shape[0] < dynamics.window:
+        raise ValueError(f"the window has {z.shape[0]} entries; expected {dynamics.window} or more")
+    return 0
 
 
 cdef Py_ssize_t _rows(Dynamics dynamics, const double[:, ::1] z) except -1:

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpc_ros.control.learning._dynamics import Dynamics
-from lpc_ros.control.learning.data_range import DataRange
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.learning.retention import FirstInFirstOut, Informative
 from lpc_ros.control.settings import POOL_CAP, POOL_ROOM, Settings
 from lpc_ros.control.transitions import Array
 
 BATCH = 16  # offers that are judged together, which costs hardly more than judging one
+MARGIN = 0.05  # share of a state's range by which it may pass the data before it counts as outside
 
 
 def leverage_sample(points: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
@@ -40,7 +40,8 @@ class Pool:
             z, x_next = z[kept], x_next[kept]
         noise = np.sqrt(2 * model.noise[0] + model.noise[1] + model.load_variance)
         self._dynamics, self._tolerance = Dynamics(model), np.maximum(noise, 2e-3 * model.step_size)
-        self._range = DataRange(model, z)
+        for window in z:
+            self._dynamics.take_in(window)
         self._present = np.r_[: self._width, self._window : len(features.centre)]  # of the model's variables
         # Samples that differ by little more than noise would teach the feedback law instead of the plant.
         spacing = np.clip(10 * np.max(noise / features.half_range[self._m :]), 0.02, 0.5)
@@ -57,15 +58,15 @@ class Pool:
 
     def offer(self, window: Array) -> None:
         """Offer the transition in [u_k+1, x_k+1, u_k, x_k, ...]. The data's range takes it in at once."""
-        self._range.include(window[self._width :])
+        self._dynamics.take_in(window)
         self._offers[self._waiting] = window
         self._waiting += 1
         if self._waiting == BATCH:
             self._take_offers()
 
     def outside(self, window: Array) -> bool:
-        """Whether the state in [u_k, x_k, ...] is beyond the range of the data by over a twentieth of it."""
-        return self._range.outside(window[: self._window])
+        """Whether the state in [u_k, x_k, ...] is beyond the range of the data, where the model needs one."""
+        return self._dynamics.outside(window, MARGIN)
 
     def __len__(self) -> int:
         self._take_offers()
@@ -102,7 +103,7 @@ class Pool:
 
     def _points(self, z: Array) -> Array:
         """Windows are compared by their present inputs and states, in the model's units."""
-        return self._range.variables(z).take(self._present, axis=1)
+        return self._dynamics.regressors(z, 0).take(self._present, axis=1)
 
     def _take_offers(self) -> None:
         if not self._waiting:

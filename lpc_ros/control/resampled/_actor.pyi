@@ -5,6 +5,8 @@ from lpc_ros.control.transitions import Array
 class Actor:
     iterations: int
     def __init__(
-        self, m: int, columns: int, ocp: bool, rate: float, max_iterations: int, tolerance: float
+        self, effort: Array, states: int, ocp: bool, rate: float, max_iterations: int, tolerance: float
     ) -> None: ...
-    def minimise(self, critic: ArrayLike, effort: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Array: ...
+    def minimise(
+        self, Quu: ArrayLike, Qux: ArrayLike, Qu: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    ) -> tuple[Array, Array]: ...

@@ -1,15 +1,22 @@
-from lpc_ros.control.cost import Cost
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.limits import Limits
 from lpc_ros.control.resampled._actor import Actor
+from lpc_ros.control.resampled._objective import Objective
 from lpc_ros.control.transitions import Array
 
-class Planner:
-    warm: bool
-    passes: int
-    step_weight: Array
-    input_curvature: Array
+class DDP:
+    limited: bool
+    states: Array
+    first_row: Array
+    first_K: Array
+    first_Quu: Array
+    importance: Array
     def __init__(
-        self, model: Model, cost: Cost, limits: Limits, actor: Actor, horizon: int, d: int, offset_free: bool
+        self, model: Model, limits: Limits, objective: Objective, actor: Actor, jump_max: float
     ) -> None: ...
-    def solve(self, x: Array, past: Array, reference: Array, states: Array, policy: Array) -> float: ...
+    def start(self, x: Array, past: Array, reference: Array, warm: bool) -> None: ...
+    def backward(self) -> float: ...
+    def roll_out(self, alpha: float, bound: float, shifted: int = 0, shift: float = 0.0) -> float: ...
+    def accept(self) -> None: ...
+    def update_active(self, keep: bool) -> bool: ...
+    def caution(self) -> float: ...

@@ -1,18 +1,31 @@
-"""The input that holds a reference, which `offset_free` does not charge for."""
+"""The input that holds a reference, which `offset_free` does not charge for.
+
+With the model linearised at [u, x], and v = [δu, δx] in half-ranges of the data, it minimises
+
+    |drift + G v|²  +  (δx - δr)ᵀ Q (δx - δr)  +  RIDGE |v|²
+
+where drift + G v is the state's change per tick, in typical steps. The weights are so far apart that they
+act as priorities: stand still, then be near the reference, then move little. The answer is exact once the
+plant has settled at [u, x].
+"""
 
 from libc.string cimport memcpy, memset
 
-from lpc_ros.control._linalg cimport clip, dot, gemm, inverse_root, wrap
+from lpc_ros.control._gemm cimport Matrix
+from lpc_ros.control._linalg cimport (
+    T, axpy, block, clip, dense, dot, inverse_root, multiply, multiply_add, view, wrap
+)
 from lpc_ros.control.learning._dynamics cimport Dynamics
 
 import numpy as np
 
+cdef double NEARNESS = 1e-3  # the trace of Q
+cdef double RIDGE = 1e-11
+cdef double ROUNDING = 1e-14  # share added to the diagonal, so that rounding leaves the system definite
+
 
 cdef class SteadyState:
-    """Least squares over [u, x] in half-ranges: stand still, then be near the reference, then move little.
-
-    The model is linearised at one point, so the answer is exact once the plant has settled there.
-    """
+    """Q is `state_weight` (n, n), scaled. The input moves from u by at most its range in the data."""
 
     def __init__(self, model, state_weight):
         self.dynamics = Dynamics(model)
@@ -20,13 +33,13 @@ cdef class SteadyState:
         scale = model.features.half_range[m:]
         weight = np.broadcast_to(state_weight, (n, n))
         weight = weight / max(np.abs(weight).max(), 1e-300) * scale * scale[:, None]
-        self.weight = np.ascontiguousarray(1e-3 * weight / max(weight.trace(), 1e-300))
+        self.Q = np.ascontiguousarray(NEARNESS * weight / max(weight.trace(), 1e-300))
         self.step_size = model.step_size
-        self.window, self.gradient = np.zeros((2, self.dynamics.window))
-        self.drift, self.offset = np.zeros((2, n))
-        self.pull, self.slope, self.gain = np.zeros(m + n), np.zeros((n, m + n)), np.zeros((m, n))
-        self.system, self.root = np.zeros((2, m + n, m + n))
-        self.inverse = np.zeros((m, m + n))
+        self.z, self.fz = np.zeros(self.dynamics.window), np.zeros((n, self.dynamics.window))
+        self.du, self.du_dr = np.zeros(m), np.zeros((m, n))
+        self.drift, self.dr = np.zeros((2, n))
+        self.G, self.gradient, self.inverse = np.zeros((n, m + n)), np.zeros(m + n), np.zeros((m, m + n))
+        self.hessian, self.root = np.zeros((2, m + n, m + n))
 
     def solve(self, const double[::1] u, const double[::1] x):
         """The input (m,) that holds the state nearest to x, by the model at [u, x]."""
@@ -38,53 +51,41 @@ cdef class SteadyState:
         return out.base
 
     cdef void linearise(self, const double* u, const double* x) nogil:
-        cdef int n = self.n, m = self.m, width = m + n, i, c, lag
-        for lag in range(self.dynamics.window // width):
-            memcpy(&self.window[lag * width], u, m * sizeof(double))
-            memcpy(&self.window[lag * width + m], x, n * sizeof(double))
-        self.dynamics.predict(&self.window[0], &self.drift[0])
-        memset(&self.slope[0, 0], 0, n * width * sizeof(double))
+        """Solve at [u, x] for any reference: δu = du + du_dr δr."""
+        cdef int n = self.n, m = self.m, width = m + n, lags = self.dynamics.window // width, i, c, lag
+        cdef Matrix G = view(self.G), root = view(self.root), inverse = view(self.inverse)
+        for lag in range(lags):
+            memcpy(&self.z[lag * width], u, m * sizeof(double))
+            memcpy(&self.z[lag * width + m], x, n * sizeof(double))
+        self.dynamics.linearise(&self.z[0], &self.drift[0], view(self.fz))
+        memset(G.data, 0, n * width * sizeof(double))
         for i in range(n):
             self.drift[i] = (self.drift[i] - x[i]) / self.step_size[i]
-            self.dynamics.differentiate(i, &self.dynamics.weights[i, 0], &self.gradient[0])
-            self.gradient[m + i] -= 1
-            for lag in range(self.dynamics.window // width):
-                for c in range(width):
-                    self.slope[i, c] += self.gradient[lag * width + c]
+            self.fz[i, m + i] -= 1
+            for lag in range(lags):
+                axpy(width, 1, &self.fz[i, lag * width], &self.G[i, 0])
             for c in range(width):
-                self.slope[i, c] /= self.dynamics.gain[c] * self.step_size[i]
-        gemm(
-            True, False, width, width, n, 1, &self.slope[0, 0], width, &self.slope[0, 0], width, 0,
-            &self.system[0, 0], width
-        )
-        gemm(
-            False, False, 1, width, n, -1, &self.drift[0], n, &self.slope[0, 0], width, 0,
-            &self.pull[0], width
-        )
+                self.G[i, c] /= self.dynamics.gain[c] * self.step_size[i]
+        multiply(T(G), G, view(self.hessian))
+        multiply(T(G), dense(&self.drift[0], n, 1), dense(&self.gradient[0], width, 1))
         for c in range(width):
-            self.system[c, c] += 1e-11 + 1e-14 * self.system[c, c]
+            self.hessian[c, c] += RIDGE + ROUNDING * self.hessian[c, c]
         for i in range(n):
-            for c in range(n):
-                self.system[m + i, m + c] += self.weight[i, c]
-        inverse_root(width, &self.system[0, 0], width, &self.root[0, 0])
-        gemm(
-            True, False, m, width, width, 1, &self.root[0, 0], width, &self.root[0, 0], width, 0,
-            &self.inverse[0, 0], width
-        )
-        gemm(
-            False, False, m, n, n, 1, &self.inverse[0, m], width, &self.weight[0, 0], n, 0,
-            &self.gain[0, 0], n
-        )
+            axpy(n, 1, &self.Q[i, 0], &self.hessian[m + i, m])
+        inverse_root(width, &self.hessian[0, 0], width, root.data)
+        multiply(T(block(root, 0, 0, width, m)), root, inverse)  # only the inputs' rows of the inverse
+        multiply_add(-1, inverse, dense(&self.gradient[0], width, 1), 0, dense(&self.du[0], m, 1))
+        multiply(block(inverse, 0, m, m, n), view(self.Q), view(self.du_dr))
 
     cdef void holding_input(self, const double* reference, double* out) nogil:
         cdef int n = self.n, m = self.m, i
-        cdef double move
+        cdef double du
         for i in range(n):
-            self.offset[i] = reference[i] - self.window[m + i]
+            self.dr[i] = reference[i] - self.z[m + i]
         for i in range(self.dynamics.angles.shape[0]):
-            self.offset[self.dynamics.angles[i]] = wrap(self.offset[self.dynamics.angles[i]])
+            self.dr[self.dynamics.angles[i]] = wrap(self.dr[self.dynamics.angles[i]])
         for i in range(n):
-            self.offset[i] *= self.dynamics.gain[m + i]
+            self.dr[i] *= self.dynamics.gain[m + i]
         for i in range(m):
-            move = dot(m + n, &self.inverse[i, 0], &self.pull[0]) + dot(n, &self.gain[i, 0], &self.offset[0])
-            out[i] = self.window[i] + clip(move, -2, 2) / self.dynamics.gain[i]
+            du = self.du[i] + dot(n, &self.du_dr[i, 0], &self.dr[0])
+            out[i] = self.z[i] + clip(du, -2, 2) / self.dynamics.gain[i]

@@ -73,6 +73,15 @@ def test_the_range_grows_at_once_and_the_models_only_where_its_products_were_tes
     assert (features.low[1] <= scaled <= features.high[1]) == tested
 
 
+def test_a_state_that_the_model_does_not_depend_on_is_never_outside():
+    def rolling(x, u):
+        return np.array([x[0] + 0.1 * x[1], 0.9 * x[1] + 0.2 * u[0]])
+
+    for invariant, far in [((), True), ((0,), False)]:
+        pool = Controller(Settings(1, 1, invariant_states=invariant), samples(rolling)).pool
+        assert pool.outside(np.array([0.0, 50, 0])) == far and pool.outside(np.array([0.0, 0, 50]))
+
+
 def test_first_in_first_out_keeps_the_newest():
     controller = Controller(Settings(10, 1, pool_policy="fifo"), samples(cart, 20))
     states, _ = close_loop(controller.step, cart, [1, 0], 26)

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from lpc_ros import Controller, Settings, Transitions
 from testbed.toys import (
@@ -29,6 +30,42 @@ def test_on_a_linear_plant_it_is_the_riccati_controller(n, m):
     states, commands = close_loop(controller.step, linear(A, B), rng.uniform(-1, 1, n), 2)
     np.testing.assert_allclose(commands, -states[:-1] @ K.T, atol=1e-3)
     assert controller.report.cost == pytest.approx(states[1] @ P @ states[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("offset_free", [False, True])
+def test_move_suppression_is_the_riccati_controller_of_the_state_and_the_input_before(offset_free):
+    """With the move as the input, s = [x, u before] follows s⁺ = [A, B; 0, I] s + [B; I] Δu."""
+    rng, n, m, horizon = np.random.default_rng(0), 3, 2, 6
+    A, B = random_system(rng, n, m)
+    Q, R, W = (root @ root.T + np.eye(len(root)) for root in (rng.normal(size=(k, k)) for k in (n, m, m)))
+    # R is charged for each input a stage later, when that has become a part of the state.
+    weight, F, G = (
+        block_diag(Q, R),
+        np.block([[A, B], [np.zeros((m, n)), np.eye(m)]]),
+        np.vstack([B, np.eye(m)]),
+    )
+    K, _ = riccati(F, G, weight, W, weight, horizon)
+    settings = Settings(Q, R, horizon=horizon, input_step_weight=W, offset_free=offset_free)
+    controller, before = Controller(settings, samples(linear(A, B), 75, n, m)), np.array([0.4, -0.3])
+    holding = offset_free * np.array([0.1, 0.2])
+    rest = np.linalg.solve(np.eye(n) - A, B @ holding)
+    controller.reset(before)
+    states, commands = close_loop(controller.step, linear(A, B), rng.uniform(-1, 1, n), 4, reference=rest)
+    inputs = np.vstack([before, commands])
+    expected = -np.hstack([states[:-1] - rest, inputs[:-1] - holding]) @ K.T
+    np.testing.assert_allclose(np.diff(inputs, axis=0), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("offset_free", "lag"), [(True, (0, 1e-3)), (False, (0.01, 1))])
+def test_the_moves_that_holding_a_reference_needs_are_free(offset_free, lag):
+    """A plant that goes straight to its input follows a ramp a tick ahead, however dear other moves are."""
+    settings = Settings(1, 1e-6, horizon=5, input_step_weight=100, offset_free=offset_free)
+    controller, ramp = Controller(settings, samples(lambda x, u: u, n=1)), 0.02 * np.arange(70)[:, None]
+    controller.reset(ramp[1])
+    commands = [np.zeros(1)]
+    for tick in range(60):
+        commands.append(controller.step(commands[-1], ramp[tick : tick + 6]))
+    assert lag[0] <= abs(commands[-1] - ramp[60]) < lag[1]
 
 
 PREVIEW = np.column_stack([np.sin(0.1 * np.arange(11)), np.cos(0.1 * np.arange(11))])

@@ -1,0 +1,67 @@
+# Products of small matrices. BLAS first copies both factors into its own layout, which at these sizes takes
+# longer than the arithmetic. So on x86-64 a tile of the result, six rows high, is summed in vector registers
+# straight from the factors. The widest registers that the processor has are chosen at run time.
+
+cdef extern from *:
+    """
+    typedef struct { double *data; int rows, columns, down, across; } lpc_matrix;
+
+    #if defined(__x86_64__) && defined(__GNUC__)
+    typedef double lpc_v8 __attribute__((vector_size(64), aligned(8), may_alias));
+    typedef double lpc_v4 __attribute__((vector_size(32), aligned(8), may_alias));
+    typedef double lpc_v2 __attribute__((vector_size(16), aligned(8), may_alias));
+    #define LPC_ARGUMENTS double scale, const lpc_matrix *A, const lpc_matrix *B, double keep, const lpc_matrix *C
+
+    /* From column j on, as many tiles of COUNT vectors of type V as fit. */
+    #define LPC_TILES(V, COUNT)                                                                        \\
+        for (int width = COUNT * sizeof(V) / sizeof(double); j + width <= columns; j += width) {       \\
+            V sum[6][COUNT];                                                                           \\
+            for (int r = 0; r < 6; r++)                                                                \\
+                for (int c = 0; c < COUNT; c++) sum[r][c] = (V){0};                                    \\
+            for (long k = 0; k < inner; k++)                                                           \\
+                for (int r = 0; r < 6; r++)                                                            \\
+                    for (int c = 0; c < COUNT; c++)                                                    \\
+                        sum[r][c] += a[r][k * a_across] * ((const V *)(b + k * b_down + j))[c];        \\
+            for (int r = 0; r < 6; r++)                                                                \\
+                for (int c = 0; c < COUNT && i + r < rows; c++) {                                      \\
+                    V *out = (V *)(result + (i + r) * c_down + j) + c;                                 \\
+                    *out = keep ? scale * sum[r][c] + keep * *out : scale * sum[r][c];                 \\
+                }                                                                                      \\
+        }
+
+    /* A tile that would pass the last row repeats that row, and stores it once. */
+    #define LPC_ROWS(WIDE_TILES)                                                                       \\
+        const long rows = C->rows, columns = C->columns, inner = A->columns;                           \\
+        const long a_across = A->across, b_down = B->down, c_down = C->down;                           \\
+        const double *b = B->data, *a[6];                                                              \\
+        double *result = C->data;                                                                      \\
+        for (long i = 0, j = 0; i < rows; i += 6, j = 0) {                                             \\
+            for (int r = 0; r < 6; r++) a[r] = A->data + (i + r < rows ? i + r : rows - 1) * A->down;  \\
+            WIDE_TILES LPC_TILES(lpc_v4, 1) LPC_TILES(lpc_v2, 1) LPC_TILES(double, 1)                  \\
+        }
+
+    __attribute__((target("avx512f,fma"))) static void lpc_avx512(LPC_ARGUMENTS) {
+        LPC_ROWS(LPC_TILES(lpc_v8, 3) LPC_TILES(lpc_v8, 1))
+    }
+    __attribute__((target("avx2,fma"))) static void lpc_avx2(LPC_ARGUMENTS) { LPC_ROWS(LPC_TILES(lpc_v4, 2)) }
+
+    static inline int lpc_tiled(LPC_ARGUMENTS) {
+        if (__builtin_cpu_supports("avx512f")) lpc_avx512(scale, A, B, keep, C);
+        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) lpc_avx2(scale, A, B, keep, C);
+        else return 0;
+        return 1;
+    }
+    #else
+    #define lpc_tiled(scale, A, B, keep, C) 0
+    #endif
+    """
+    # Entry (i, j) is data[i * down + j * across]. A matrix does not own its data.
+    ctypedef struct Matrix "lpc_matrix":
+        double* data
+        int rows
+        int columns
+        int down
+        int across
+
+    # C = scale A B + keep C, for B and C with `across` = 1. False if this processor needs BLAS for it.
+    bint tiled "lpc_tiled"(double scale, Matrix* A, Matrix* B, double keep, Matrix* C) nogil
