@@ -127,7 +127,8 @@ class Folds:
 
     def _fit(self, fold: int, history: int) -> tuple[Model, tuple[Array, Array]]:
         train, rows = self._folds[fold]
-        model = fit(train, history, self._angles)[0]
+        # A fold cannot show what an idle state does, and would make up any effect from its few moves.
+        model = fit(train, history, self._angles, np.flatnonzero(self._idle).tolist())[0]
         return model, _estimate(model, self._data, rows)
 
 

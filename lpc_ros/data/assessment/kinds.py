@@ -139,6 +139,8 @@ class _Evidence:
             (alike + alike.T > 1 - CLOSELY) | _near_one(scale / (self._dt or np.inf))
         )
         np.fill_diagonal(pairs, False)
+        # Under sines, a joint that is a quarter period ahead of another looks like its rate.
+        pairs &= ~pairs.any(axis=0)[:, None] | (alike >= (alike * pairs).max(axis=0))
         servos = np.isin(states, self.state[self.own_units | (self.share > CLOSELY)])
         self._rate_of_servo = pairs[:, servos].any(axis=1)
         pairs[np.ix_(servos, servos)] = False
