@@ -90,7 +90,14 @@ def tuning_sections(trial: Trial) -> list[Section]:
     return [
         (
             "Tuned by margins, and rehearsed. For gentler commands raise noise_inflation or input_step_weight.",
-            values("state_weight", "input_weight", "input_step_weight", "noise_inflation", "horizon", "offset_free"),
+            values(
+                "state_weight",
+                "input_weight",
+                "input_step_weight",
+                "noise_inflation",
+                "horizon",
+                "offset_free",
+            ),
         ),
         ("From the delay and the fit.", values("history", "angles", "invariant_states")),
         (

@@ -12,7 +12,9 @@ from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.kinds import Kinds, drives_base
 
-MARGIN = 0.5  # of an input's range, beyond the log on either side; efforts and states get twice that
+# Of a signal's range, beyond the log on either side. A move in half the time takes twice the speed, but four
+# times the effort.
+MARGIN, EFFORT_MARGIN, STATE_MARGIN = 0.5, 1.5, 1.0
 SATURATED = 0.002  # share of the samples at one extreme value, which a free peak never has
 
 
@@ -28,21 +30,25 @@ class Bounds:
 
 def find_bounds(data: Transitions, model: Model, kinds: Kinds) -> Bounds:
     """Bounds from the recorded ranges. Angles and invariant states have none."""
-    low, high = _widened(data.x, 2 * MARGIN, ~np.isin(np.arange(data.x.shape[1]), kinds.positions))
+    low, high = _widened(data.x, STATE_MARGIN, ~np.isin(np.arange(data.x.shape[1]), kinds.positions))
     free = [*model.features.angles, *model.invariant_states]
     low[free], high[free] = -math.inf, math.inf
     # A target that leads by no more than in the log cannot make its joint faster than in the log.
     servos = np.array(kinds.servo_states)
     lead = np.abs(wrap(data.u - data.x[:, servos], np.flatnonzero(np.isin(servos, model.features.angles))))
-    return Bounds(*_input_limits(data, kinds), np.where(servos < 0, math.inf, lead.max(axis=0)), low, high, kinds)
+    return Bounds(
+        *_input_limits(data, kinds), np.where(servos < 0, math.inf, lead.max(axis=0)), low, high, kinds
+    )
 
 
 def _input_limits(data: Transitions, kinds: Kinds) -> tuple[Array, Array]:
     least, most, positions = data.u.min(axis=0), data.u.max(axis=0), kinds.are("position")
-    # A move in half the time takes twice the speed, but four times the effort.
-    low, high = _widened(data.u, MARGIN * (1 + kinds.are("effort")), ~positions)
-    # An input that never changed its sign may be unable to, and one that was seen at its limit has no more.
-    low, high = np.where(least < 0, low, low.clip(min=0)), np.where(most > 0, high, high.clip(max=0))
+    efforts = kinds.are("effort")
+    low, high = _widened(data.u, np.where(efforts, EFFORT_MARGIN, MARGIN), ~positions)
+    # An input that never changed its sign may be unable to, though gravity keeps a joint's effort on one side.
+    low = np.where(efforts | (least < 0), low, low.clip(min=0))
+    high = np.where(efforts | (most > 0), high, high.clip(max=0))
+    # One that was seen at its limit has no more.
     saturated = [np.mean(data.u == end, axis=0) > SATURATED + 1 / len(data) for end in (least, most)]
     low, high = np.where(saturated[0], least, low), np.where(saturated[1], most, high)
     # Stopping must be within the limits, unless zero is so far away that it cannot mean "off".
@@ -57,4 +63,6 @@ def _widened(values: Array, margin: Array | float, signed: np.ndarray | bool) ->
     least, most = values.min(axis=0), values.max(axis=0)
     mirrored, peak = signed & (least < 0) & (most > 0), np.maximum(most, -least)
     low, high = least - margin * (most - least), most + margin * (most - least)
-    return np.where(mirrored, np.minimum(low, -(1 + margin) * peak), low), np.where(mirrored, np.maximum(high, (1 + margin) * peak), high)
+    return np.where(mirrored, np.minimum(low, -(1 + margin) * peak), low), np.where(
+        mirrored, np.maximum(high, (1 + margin) * peak), high
+    )

@@ -42,7 +42,9 @@ class Run:
     x: Array
     u: Array
     tick_times: Array  # s
-    lost: bool  # a tracked state left its reference by more than its whole range in the log, or a quarter turn
+    lost: (
+        bool  # a tracked state left its reference by more than its whole range in the log, or a quarter turn
+    )
     shaking: float  # RMS change per tick that feedback adds to the commands, in half ranges
 
 
@@ -90,7 +92,9 @@ class Rehearsal:
 class Rehearser:
     """Rehearses controllers that start from `model`, on draws around it and then on its `other_fits`."""
 
-    def __init__(self, data: Transitions, model: Model, other_fits: Sequence[Model], tracked: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, data: Transitions, model: Model, other_fits: Sequence[Model], tracked: NDArray[np.bool_]
+    ) -> None:
         rng, self._history = np.random.default_rng(0), model.features.history
         self._plants = [*(_draw(model, rng) for _ in range(DRAWS)), *other_fits]
         self._motions = _motions(data, self._history, model.features.angles.tolist(), len(self._plants))

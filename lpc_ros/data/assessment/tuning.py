@@ -65,14 +65,21 @@ class Tuner:
     """
 
     def __init__(
-        self, model: Model, data: Transitions, delay: int, undriven: NDArray[np.bool_], track: Sequence[int] | None
+        self,
+        model: Model,
+        data: Transitions,
+        delay: int,
+        undriven: NDArray[np.bool_],
+        track: Sequence[int] | None,
     ) -> None:
         self._n, self._m = n, m = data.x.shape[1], data.u.shape[1]
         self._delay, slopes = delay, linearise(model, data)
         self._input_size, self._state_size = np.split(model.features.half_range, [m])
         self._spread = data.x.std(axis=0)
         # From here on, every signal is in units of its half range.
-        self._slopes = slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
+        self._slopes = (
+            slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
+        )
         self._noise = np.sqrt(model.noise[0] + model.noise[1]) / self._state_size
         if track:
             self.tracked = np.isin(np.arange(n), track)
@@ -81,7 +88,9 @@ class Tuner:
             held = model.features.held(self._slopes.mean(axis=0))
             self.tracked = self._can_rest(held, model.step_size / self._state_size, undriven)
             self._importance = np.where(self.tracked, 1.0, MINOR_WEIGHT * ~undriven)
-        self._loop = Loop(model, data, slopes, _moves(data, self.tracked & ~np.isin(np.arange(n), model.features.angles)))
+        self._loop = Loop(
+            model, data, slopes, _moves(data, self.tracked & ~np.isin(np.arange(n), model.features.angles))
+        )
         turns = np.diff(data.u, 2, axis=0)[data.follows[1:-1] & data.follows[2:]]
         self._roughness = np.sqrt(np.mean(turns**2, axis=0)) if turns.any(axis=0).all() else self._input_size
 
@@ -92,14 +101,19 @@ class Tuner:
         unseen = np.hypot(1, UNSEEN_LAG * FREQUENCIES)
         for response in RESPONSES:
             Q = self._importance / (self._reach(self._delay + response) * self._state_size) ** 2
-            W, horizon = (response / EVEN_RESPONSE / self._input_size) ** 2, self._delay + max(HORIZON, 2 * response)
+            W, horizon = (
+                (response / EVEN_RESPONSE / self._input_size) ** 2,
+                self._delay + max(HORIZON, 2 * response),
+            )
             regulator = loop.regulator(Q, W, horizon)
             for inflation, observer in zip(INFLATIONS, observers, strict=True):
                 T = loop.sensitivity(regulator, observer)
                 fragility = max(1.0, np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * unseen))
                 roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
                 error = loop.error(regulator, observer)
-                found.append(Tuning(response, Q, W, horizon, inflation, margins(T), error, fragility, roughness))
+                found.append(
+                    Tuning(response, Q, W, horizon, inflation, margins(T), error, fragility, roughness)
+                )
         return sorted(found, key=self.cost)
 
     def cost(self, tuning: Tuning) -> float:
