@@ -12,6 +12,7 @@ from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
 
 GATE = 4.0  # standard deviations beyond which an innovation is put down to the state alone
+LOAD_TIME = 10  # ticks over which a load is averaged, at least: a faster integral action costs the margins
 WALK = 1e-5  # share of the way that the weights' covariance moves each tick, toward that of a changed plant
 
 
@@ -30,6 +31,7 @@ def filter_noise(model: Model, inflation: float) -> Array:
     """The noise levels (3, n) to filter with. Inflating the sensor's stands for the errors of the model."""
     noise = model.noise.copy()
     noise[0] += (inflation - 1) * noise.sum(axis=0)
+    noise[1] = np.maximum(noise[1], LOAD_TIME**2 * noise[2])
     return noise
 
 

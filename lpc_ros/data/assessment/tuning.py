@@ -19,7 +19,7 @@ from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.loop import FREQUENCIES, Loop, Margins, margins
 
 RESPONSES = (2, 3, 4, 6, 8, 12, 18, 27, 40, 60)  # ticks
-INFLATIONS = (1, 3, 10, 30, 100, 300, 1000)
+INFLATIONS = (1, 3, 10, 30, 100)
 EVEN_RESPONSE = 3  # ticks at which a change of an input costs as much as the move that it makes
 LEVEL_WEIGHT = 1e-3  # of an input's level over its change; any more would brake the feed-forward
 MINOR_WEIGHT = 0.1  # factor on states that cannot rest at a chosen value: users give them rough references
@@ -29,6 +29,8 @@ POINTS = 100  # of the log, at which the model is linearised
 HORIZON = 20  # ticks beyond the delay, at least: time to brake at an input limit
 UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by 100% at 1 / this rad per tick
 CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
+ROUGHEST = 2.0  # times the log's roughness, the most that feedback may add
+LEAST_DELAY_MARGIN = 1.0  # ticks, since a command may always come a tick late
 SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the log's motion
 
 
@@ -43,6 +45,11 @@ class Tuning:
     error: Array  # (n,): the RMS tracking error that the linearised loop has on the log
     fragility: float  # the peak of the complementary sensitivity times the model's likely error
     roughness: float  # that feedback adds to the commands, over the log's
+
+    @property
+    def shortfall(self) -> float:
+        """The factor by which the loop misses what is required of it, or 1."""
+        return max(1.0, LEAST_DELAY_MARGIN / self.margins.delay, self.roughness / ROUGHEST)
 
     @property
     def cost(self) -> float:
@@ -75,7 +82,6 @@ class Tuner:
         self._n, self._m = n, m = data.x.shape[1], data.u.shape[1]
         self._delay, slopes = delay, linearise(model, data)
         self._input_size, self._state_size = np.split(model.features.half_range, [m])
-        self._spread = data.x.std(axis=0)
         # From here on, every signal is in units of its half range.
         self._slopes = (
             slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
@@ -98,7 +104,7 @@ class Tuner:
         """Every response with every inflation, the best first."""
         loop, found = self._loop, []
         observers = [loop.observer(inflation) for inflation in INFLATIONS]
-        unseen = np.hypot(1, UNSEEN_LAG * FREQUENCIES)
+        unseen = UNSEEN_LAG * FREQUENCIES
         for response in RESPONSES:
             Q = self._importance / (self._reach(self._delay + response) * self._state_size) ** 2
             W, horizon = (
@@ -108,16 +114,16 @@ class Tuner:
             regulator = loop.regulator(Q, W, horizon)
             for inflation, observer in zip(INFLATIONS, observers, strict=True):
                 T = loop.sensitivity(regulator, observer)
-                fragility = max(1.0, np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * unseen))
+                fragility = 1 + np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * unseen)
                 roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
                 error = loop.error(regulator, observer)
                 found.append(
                     Tuning(response, Q, W, horizon, inflation, margins(T), error, fragility, roughness)
                 )
-        return sorted(found, key=self.cost)
+        return sorted(found, key=lambda each: (each.shortfall, self.cost(each)))
 
     def cost(self, tuning: Tuning) -> float:
-        error = np.linalg.norm((tuning.error / self._spread)[self.tracked])
+        error = np.exp(np.mean(np.log(tuning.error[self.tracked])))
         return float(np.nan_to_num(error * tuning.cost, nan=np.inf))
 
     def _reach(self, ticks: int) -> Array:
