@@ -10,7 +10,13 @@ class Filter:
     error: Array
     normalised: Array
     def __init__(
-        self, model: Model, noise: Array, gate: float, walk: Array | None = None, rate: float = 0
+        self,
+        model: Model,
+        noise: Array,
+        gate: float,
+        jump: float = 1,
+        walk: Array | None = None,
+        rate: float = 0,
     ) -> None: ...
     def reset(self) -> None: ...
     def interrupt(self) -> None: ...

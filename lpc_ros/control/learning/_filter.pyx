@@ -5,7 +5,7 @@ sensitivity V = ∂ξ/∂w. Each state's weights have their own block of the cov
 between states keeps the work quadratic in their number. With H ξ = x_k and the innovation e = y - H ξ:
 
     predict     P ← A P Aᵀ + Q        V ← A V + ∂f/∂w       W ← (1 - ρ) W + ρ diag(W∞)
-    gate        S = H P Hᵀ + H V W (H V)ᵀ + R, and P is widened until no entry of ν = S^-½ e is beyond `gate`
+    gate        S = H P Hᵀ + H V W (H V)ᵀ + R, widening P and R until ν = S^-½ e is within ±`gate`
     weights     G = S^-½ H V W        w ← w + Gᵀ ν          W ← W - Gᵀ G
     states      K = P Hᵀ (H P Hᵀ + R)⁻¹        V ← V - K H V        P ← P - K H P        ξ ← ξ + K e + V Gᵀ ν
 """
@@ -24,34 +24,35 @@ cdef class Filter:
 
     `noise` (3, n) holds the variances of sensor noise (R), and of state and load noise (Q). The weights do a
     random walk at the `rate` ρ toward the variances `walk` (n, F), or are taken as known if that is None.
+    Of the variance that an innovation beyond the `gate` lacks, the share `jump` goes to P and the rest to R.
 
     `window` is the estimate of [u_k, x_k, u_k-1, ...], one tick longer than the model's window, and
-    `measured` is the same as it was measured. `error` is e and `normalised` is ν. `gated` says whether P had
-    to be widened, which puts the innovation down to the state alone.
+    `measured` is the same as it was measured. `error` is e and `normalised` is ν. `gated` says whether the
+    last innovation was beyond the gate.
     """
 
     cdef Dynamics dynamics
     cdef int n, m, lags, rows, size, unbroken
     cdef bint fresh, learns
-    cdef double gate, rate
+    cdef double gate, jump, rate
     cdef readonly bint gated
     cdef readonly double miss, extent
     cdef readonly object window, measured, error, normalised
-    cdef double[::1] z, z_measured, y, x, e, nu, dw, dxi, gradient, phi
+    cdef double[::1] z, z_measured, y, x, e, nu, R, dw, dxi, gradient, phi
     cdef double[:, ::1] noise, W_limit, A, P, PA, V, AV, HV, HVW, G, S, S_root, Py, Py_root, L, Kt
     cdef double[:, :, ::1] W
 
-    def __init__(self, model, noise, double gate, walk=None, double rate=0):
+    def __init__(self, model, noise, double gate, double jump=1, walk=None, double rate=0):
         self.dynamics = Dynamics(model)
         self.n, self.m, self.size = n, m, size = self.dynamics.n, self.dynamics.m, self.dynamics.size
         self.lags = model.features.history + 1
         self.rows = rows = n * (self.lags + 1)
-        self.gate, self.rate, self.learns = gate, rate, walk is not None
+        self.gate, self.jump, self.rate, self.learns = gate, jump, rate, walk is not None
         self.noise = np.zeros((3, n)) + noise
         self.W, self.W_limit = model.covariance, np.zeros((n, size)) + (walk if self.learns else 0)
         self.z, self.z_measured = self.window, self.measured = np.zeros((2, (m + n) * (self.lags + 1)))
         self.e, self.nu = self.error, self.normalised = np.zeros((2, n))
-        self.y, self.x = np.zeros((2, n))
+        self.y, self.x, self.R = np.zeros((3, n))
         self.dw, self.dxi = np.zeros(n * size), np.zeros(rows)
         self.gradient, self.phi = np.zeros(self.dynamics.window), np.zeros(size)
         self.A, self.L, self.Kt = np.zeros((3, n, rows))  # of A, only the rows of x_k: the others shift
@@ -183,6 +184,7 @@ cdef class Filter:
         """Leaves the Cholesky factor of S in its lower triangle. Each state is judged given those before."""
         cdef int n = self.n, size = self.size, wide = n * size, i
         cdef double variance, surprise, widening
+        memcpy(&self.R[0], &self.noise[0, 0], n * sizeof(double))
         self.sensed(&self.S[0, 0])
         if self.learns:
             for i in range(n):
@@ -197,7 +199,8 @@ cdef class Filter:
             surprise = self.e[i] - dot(i, &self.S[i, 0], &self.nu[0])
             widening = fmax((surprise / self.gate) ** 2 - variance, 0)
             self.gated |= widening > 0
-            self.P[i, i] += widening
+            self.P[i, i] += self.jump * widening
+            self.R[i] += (1 - self.jump) * widening
             self.S[i, i] = sqrt(variance + widening)
             self.nu[i] = surprise / self.S[i, i]
 
@@ -206,7 +209,7 @@ cdef class Filter:
         cdef int i
         for i in range(self.n):
             memcpy(out + i * self.n, &self.P[i, 0], self.n * sizeof(double))
-            out[i * self.n + i] += self.noise[0, i]
+            out[i * self.n + i] += self.R[i]
 
     cdef void update_weights(self) nogil:
         cdef int n = self.n, size = self.size, wide = n * size, i, j
@@ -237,7 +240,7 @@ cdef class Filter:
         gemm(True, False, rows, rows, n, -1, L, rows, L, rows, 1, P, rows)
         for i in range(n):  # the same as the line above gives, but free of its cancellation
             for j in range(rows):
-                self.P[i, j] = self.P[j, i] = self.Kt[i, j] * self.noise[0, i]
+                self.P[i, j] = self.P[j, i] = self.Kt[i, j] * self.R[i]
         symmetrise(rows, P, rows)
         gemm(False, False, 1, rows, n, 1, &self.e[0], n, Kt, rows, 0, &self.dxi[0], rows)
         if self.learns:

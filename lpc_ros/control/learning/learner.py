@@ -11,7 +11,7 @@ from lpc_ros.control.learning.pool import Pool
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
 
-GATE = 4.0  # standard deviations beyond which an innovation is put down to the state alone
+GATE = 4.0  # standard deviations beyond which an innovation is an outlier
 LOAD_TIME = 10  # ticks over which a load is averaged, at least: a faster integral action costs the margins
 WALK = 1e-5  # share of the way that the weights' covariance moves each tick, toward that of a changed plant
 
@@ -56,7 +56,9 @@ class Learner:
         self.tracks_load = self._learns or settings.offset_free
         noise = filter_noise(model, settings.noise_inflation)
         noise[2] *= self.tracks_load
-        self.filter = Filter(model, noise, GATE, changed_plant(model) if self._learns else None, WALK)
+        # Outliers are inflated like all other noise, or a loop that starts to shake would lose its margins.
+        jump, walk = 1 / settings.noise_inflation, changed_plant(model) if self._learns else None
+        self.filter = Filter(model, noise, GATE, jump, walk, WALK)
         self._lags = settings.history + 1
 
     def remember(self, calm: int) -> None:

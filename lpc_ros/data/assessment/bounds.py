@@ -32,6 +32,8 @@ def find_bounds(data: Transitions, model: Model, kinds: Kinds) -> Bounds:
     """Bounds from the recorded ranges. Angles and invariant states have none."""
     low, high = _widened(data.x, STATE_MARGIN, ~np.isin(np.arange(data.x.shape[1]), kinds.positions))
     free = [*model.features.angles, *model.invariant_states]
+    if min(kinds.servo_states) >= 0:  # the limits on the targets and their leads bound everything else
+        free += sorted(set(range(data.x.shape[1])) - set(kinds.servo_states))
     low[free], high[free] = -math.inf, math.inf
     # A target that leads by no more than in the log cannot make its joint faster than in the log.
     servos = np.array(kinds.servo_states)

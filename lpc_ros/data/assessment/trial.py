@@ -14,7 +14,6 @@ from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.advice import PROBE
 from lpc_ros.data.assessment.bounds import Bounds
-from lpc_ros.data.assessment.delay import Delay
 from lpc_ros.data.assessment.held_out import HeldOut
 from lpc_ros.data.assessment.rehearsal import Rehearsal, Rehearser
 from lpc_ros.data.assessment.tuning import LEVEL_WEIGHT, Tuner, Tuning
@@ -55,15 +54,13 @@ def choose_tuning(
     data: Transitions,
     model: Model,
     held_out: HeldOut | None,
-    delays: Sequence[Delay],
     bounds: Bounds,
     advance: Callable[[], object],
     track: Sequence[int] | None = None,
 ) -> Trial:
     """Rehearse the best tuning, and if it loses control ever more robust ones. Calls `advance` after each."""
-    delay = min(max(each.ticks or 0 for each in delays), model.features.history)
     undriven = held_out.undriven if held_out else np.zeros(data.x.shape[1], dtype=bool)
-    tuner = Tuner(model, data, delay, undriven, track)
+    tuner = Tuner(model, data, undriven, track)
     rehearser = Rehearser(data, model, held_out.fits if held_out else [], tuner.tracked)
     centred, angles = data.x.copy(), model.features.angles
     centred[:, angles] = wrap(data.x[:, angles] - model.features.heading, list(range(len(angles))))

@@ -75,17 +75,18 @@ class Tuner:
         self,
         model: Model,
         data: Transitions,
-        delay: int,
         undriven: NDArray[np.bool_],
         track: Sequence[int] | None,
     ) -> None:
         self._n, self._m = n, m = data.x.shape[1], data.u.shape[1]
-        self._delay, slopes = delay, linearise(model, data)
+        slopes = linearise(model, data)
         self._input_size, self._state_size = np.split(model.features.half_range, [m])
         # From here on, every signal is in units of its half range.
         self._slopes = (
             slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
         )
+        taps = np.median(slopes, axis=0).reshape(n, -1, m + n)[:, :, :m] / model.step_size[:, None, None]
+        self._delay = int(np.linalg.norm(taps, axis=0).argmax(axis=0).max())  # of the latest input
         self._noise = np.sqrt(model.noise[0] + model.noise[1]) / self._state_size
         if track:
             self.tracked = np.isin(np.arange(n), track)

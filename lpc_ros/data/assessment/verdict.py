@@ -150,7 +150,7 @@ def _fit_and_rehearse(
         bar.total += 1
         bar.update()
 
-    found.trial = trial = choose_tuning(data, model, held_out, found.delays, found.bounds, advance, track)
+    found.trial = trial = choose_tuning(data, model, held_out, found.bounds, advance, track)
     found.doubts += _doubts_about_prediction(found, kinds, trial) + doubts_about_rehearsal(data, trial)
     if dataset.dt and (tick := trial.rehearsal.tick_time) > TICK_SHARE * dataset.dt:
         problem = f"a tick takes {1e3 * tick:.3g} ms here, over half the period of {1e3 * dataset.dt:g} ms"
