@@ -10,7 +10,7 @@ import numpy as np
 
 from lpc_ros.cli.inspect.listing import aligned, format_listing, format_next_step
 from lpc_ros.cli.inspect.tuning import format_tuning
-from lpc_ros.data.assessment.advice import MOST_NAMES, listed
+from lpc_ros.data.assessment.advice import MOST_NAMES, PROBE, listed
 from lpc_ros.data.assessment.kinds import AMBIGUOUS
 from lpc_ros.data.dataset import describe_losses
 
@@ -54,7 +54,11 @@ def printable(text: str) -> str:
 
 def _verdict(report: dict[str, Any]) -> Iterator[str]:
     yield f"Verdict: {_VERDICTS[report['verdict']]}"
-    yield from (f"  - {advice}" for advice in report["advice"])
+    probed = [advice for advice in report["advice"] if advice.endswith(f": {PROBE}")]
+    if len(probed) > 1:
+        yield f"  - {PROBE}, because"
+        yield from (f"      {advice.removesuffix(f': {PROBE}')}" for advice in probed)
+    yield from (f"  - {advice}" for advice in report["advice"] if len(probed) < 2 or advice not in probed)
     for step in report["next"]:
         yield f"{step['description']}:"
         yield f"  {step['command_line']}"
@@ -82,7 +86,11 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
             "The model is a guess above that band."
         )
     if known := sorted((e["effect_error"], e["name"]) for e in inputs if e["effect_error"] is not None):
-        ends = [f"{_error(error)} for {name}" for error, name in dict.fromkeys([known[0], known[-1]])]
+        names = {_error(error): name for error, name in (known[0], known[-1])}
+        ends = [
+            f"{error} for {name if len(names) > 1 or not known[1:] else 'each'}"
+            for error, name in names.items()
+        ]
         yield f"Uncertainty of an input's effect: {'from ' * (len(ends) > 1)}{' to '.join(ends)}."
 
 

@@ -47,7 +47,8 @@ def liveliest(data: Transitions) -> Transitions:
     length = max(MOST_VALUES // signals.shape[1] // STRETCHES, 1)
     stretches = np.arange(len(data) // length * length).reshape(-1, length)
     steps = np.diff(signals, axis=0, prepend=signals[:1]) * data.follows[:, None]  # a new run is no movement
-    variation = np.cumsum(steps, axis=0)[stretches].std(axis=1)
+    # The inputs' steps count too, as a probe's dither teaches much and moves little.
+    variation = np.hstack([np.cumsum(steps, axis=0), steps[:, : data.u.shape[1]]])[stretches].std(axis=1)
     chosen: list[int] = []
     for _ in range(STRETCHES):  # a signal counts for less once a stretch in which it moves has been taken
         gain = np.sum(variation / (variation[chosen].sum(axis=0) + variation.mean(axis=0) + 1e-300), axis=1)

@@ -24,6 +24,7 @@ from lpc_ros.data.assessment.held_out import CLEARLY_BETTER, INFLUENCE, HeldOut
 from lpc_ros.data.assessment.history import choose_history, window_history
 from lpc_ros.data.assessment.invariance import find_invariant_states
 from lpc_ros.data.assessment.kinds import Kinds, find_kinds
+from lpc_ros.data.assessment.relations import correlations
 from lpc_ros.data.assessment.screening import screen
 from lpc_ros.data.assessment.selection import liveliest, without_wild_values
 from lpc_ros.data.assessment.stop import Stop, choose_stop
@@ -31,7 +32,7 @@ from lpc_ros.data.assessment.trial import Trial, choose_tuning, doubts_about_reh
 from lpc_ros.data.dataset import Dataset, describe_losses
 
 TOGETHER = 0.9  # correlation of two inputs beyond which their effects are hard to tell apart
-COLLINEAR = 0.95  # beyond this it is a doubt whatever the fit says: the variances are inflated tenfold
+COLLINEAR = 0.95  # beyond this, and with steps that go together too, it is a doubt whatever the fit says
 OWN_SHARE = 0.1  # of an input's spread, which neither the states nor the other inputs may explain
 ROWS_PER_SIGNAL = 10  # the usual least for a regression
 SHORTEST_DT = 0.001  # s; the node accepts no shorter period
@@ -179,18 +180,21 @@ def _doubts_about_recording(dataset: Dataset, found: Assessment, model: Model) -
     data, names = dataset.transitions, dataset.transitions.input_names
     uncertain = model.certainty.max(axis=0) < CERTAIN
     doubts = []
+    steps = np.diff(found.data.u, axis=0)[found.data.follows[1:]]
+    # A probe repeats the log's motion, and sets the inputs apart only in their steps.
+    apart = np.abs(correlations(steps, steps)) < TOGETHER if len(steps) else np.eye(len(names)) < 0
     if pairs := [
-        pair for pair in found.together if abs(pair[2]) > COLLINEAR or uncertain[list(pair[:2])].any()
+        (i, j, r)
+        for i, j, r in found.together
+        if uncertain[[i, j]].any() or (abs(r) > COLLINEAR and not apart[i, j])
     ]:
         i, j, correlation = max(pairs, key=lambda pair: abs(pair[2]))
-        others = f", and so do {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
+        others = f", like {len(pairs) - 1} more of the pairs" if len(pairs) > 1 else ""
         doubts.append(
             f"inputs {names[i]} and {names[j]} move together (correlation {correlation:+.2f}){others}: "
             f"{PROBE}, or with each changing while the others stay still"
         )
-    servos = (
-        found.kinds.are("position") if found.kinds else False
-    )  # which their states follow without feedback
+    servos = found.kinds.are("position") if found.kinds else False  # their states follow without feedback
     if (hidden := (found.excitation.independence < OWN_SHARE) & uncertain & ~np.array(servos)).any():
         doubts.append(
             f"the other signals nearly determine {listed('input', compress(names, hidden))}, as under "
@@ -263,8 +267,8 @@ def _doubts_about_prediction(found: Assessment, kinds: Kinds, trial: Trial) -> l
         )
     if untested := held_out.untested:
         doubts.append(
-            f"{untested} of {untested + len(held_out.fits)} parts of the log could not be tested, as some "
-            "signal moves in one part only: record the same moves again"
+            f"{untested} of {untested + len(held_out.fits)} parts of the log could not be tested, as the "
+            "rest varies too little to fit a model: record more moves, and more kinds of them"
         )
     if (delay := possible_delay(found.delays)) > found.history:
         doubts.append(
