@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lpc_ros.cli.inspect.tuning import CAVEAT
 from lpc_ros.cli.inspect.text import printable
+from lpc_ros.cli.inspect.tuning import CAVEAT
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.held_out import HeldOut

@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 from lpc_ros import Transitions
 from lpc_ros.cli.inspect.text import format_report
 from lpc_ros.cli.main import main
+from lpc_ros.data.assessment.advice import PROBE
 from lpc_ros.data.assessment.spectrum import excited_bands
 from testbed.recordings import DT, controller_events, controller_state_store, write_bag
 
@@ -112,11 +113,32 @@ def test_one_smooth_move_gets_a_probe_and_is_not_said_to_have_no_effect(inspect)
     assert 0 < amplitude < 0.1 and report["probe"]["command_line"] in format_report(report)
 
 
+def test_an_effect_on_which_the_folds_disagree_gets_a_probe(inspect):
+    u, v = np.repeat(np.random.default_rng(1).uniform(-1, 1, (2, 480)), 5, axis=1)
+    gain = np.where(np.arange(2400) // 200 % 2, 1.0, 0.25)  # as under a load that comes and goes
+    report = inspect({"x": lag(gain * u + 2 * v)}, {"u": u, "v": v})
+    assert report["verdict"] == "weak" and report["inputs"][0]["effect_error"] > 0.5 and report["probe"]
+    assert any("disagree on the effect of input u:" in line for line in report["advice"])
+
+
+def test_dither_sets_apart_inputs_that_move_together(inspect):
+    turn, dither = np.sin(0.05 * np.arange(300)), 0.02 * np.random.default_rng(1).normal(size=(2, 300))
+    a, b = turn + dither
+    report = inspect({"x": lag(a) + 0.1 * NOISE, "y": lag(b) + 0.1 * NOISE[::-1]}, {"a": a, "b": b})
+    assert report["inputs_moving_together"][0]["correlation"] > 0.99 and report["verdict"] == "good"
+    assert report["inputs"][0]["excited_hz"][1] > 0.4 / DT
+
+
+def test_advice_with_one_remedy_gives_it_once(inspect):
+    report = inspect({"x": lag(U)}, {"u": 0 * U}) | {"advice": [f"{why}: {PROBE}" for why in ("abc", "xyz")]}
+    assert format_report(report).count(PROBE) == 1 and "xyz\n" in format_report(report)
+
+
 def test_an_idle_state_is_called_idle_and_the_next_command_leaves_it_out(inspect, capsys):
     idle = np.zeros(300)
     idle[220:228] = np.hanning(8)
     report = inspect({"x": lag(U) + NOISE, "idle": idle}, {"u": U})
-    assert "hardly ever moves state idle" in report["advice"][0] and "e+" not in " ".join(report["advice"])
+    assert ["hardly ever moves state idle" in line for line in report["advice"]] == [True]
     assert follow(report["next"][0], capsys)["verdict"] == "good"
 
 

@@ -63,6 +63,12 @@ def test_encoder_counts_are_a_position_only_if_a_rate_confirms_it():
     assert kinds([q, np.gradient(q, DT)], [counts]).names == ("position",)
 
 
+def test_a_joint_that_is_a_quarter_period_ahead_of_another_is_not_its_rate():
+    turn = DT * np.arange(TICKS)
+    first, second = under_pd(np.sin(turn), 0), under_pd(np.cos(turn), 0)
+    assert kinds([*first[:2], *second[:2]], [first[2], second[2]]).positions == (0, 2)
+
+
 def test_servos_that_draw_a_circle_are_not_taken_for_speeds():
     turn = DT * np.arange(TICKS)
     assert "velocity" not in kinds([lag(np.cos(turn)), lag(np.sin(turn))], [np.cos(turn), np.sin(turn)]).names
