@@ -1,11 +1,26 @@
 """The simulated six-joint arm at work under its own PD, standing in for a robot and its driver."""
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
+from lpc_ros.nodes.common.launch_signals import hold_sigint
 from lpc_ros.nodes.simulators.confinement import local_only
+
+
+def nodes(context):
+    return [
+        Node(
+            package="lpc_ros",
+            executable="arm6_sim",
+            namespace=LaunchConfiguration("namespace"),
+            parameters=[{"motion": LaunchConfiguration("motion")}],
+            prefix=hold_sigint(context),
+            additional_env=local_only(),
+            output="screen",
+        )
+    ]
 
 
 def generate_launch_description():
@@ -18,13 +33,6 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "motion", default_value="waypoints", choices=["waypoints", "wave", "still"]
             ),
-            Node(
-                package="lpc_ros",
-                executable="arm6_sim",
-                namespace=LaunchConfiguration("namespace"),
-                parameters=[{"motion": LaunchConfiguration("motion")}],
-                additional_env=local_only(),
-                output="screen",
-            ),
+            OpaqueFunction(function=nodes),
         ]
     )

@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from lpc_ros.nodes.common.sigterm import forward_sigterm
+from lpc_ros.nodes.common.launch_signals import forward_sigterm, hold_sigint
 from lpc_ros.nodes.parameter_files import read_sections
 
 
@@ -23,6 +23,7 @@ def nodes(context):
     common = {
         "package": "lpc_ros",
         "namespace": LaunchConfiguration("namespace"),
+        "prefix": hold_sigint(context),
         "output": "screen",
         "on_exit": Shutdown(),
     }

@@ -51,7 +51,6 @@ def main() -> int:
     line = StatusLine(trace, len(arm.JOINTS) if args.example == "arm" else None, EVERY)
 
     def poll(status: dict[str, str]) -> bool:
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         line.show(status)
         return True
 

@@ -18,3 +18,4 @@ _EXECUTABLE = re.compile(r"(lpc_ros\.nodes\.)?((plant|arm6?|base)_sim|lpc_contro
 _program = "".join(sys.orig_argv[-len(sys.argv) :][:1])  # the script, or the module after -m
 if _EXECUTABLE.fullmatch(os.path.basename(_program)):
     signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # a launch file may have held it back

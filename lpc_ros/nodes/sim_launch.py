@@ -11,7 +11,7 @@ from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from lpc_ros.nodes.common.sigterm import forward_sigterm
+from lpc_ros.nodes.common.launch_signals import forward_sigterm, hold_sigint
 from lpc_ros.nodes.simulators.confinement import local_only
 
 ARGUMENTS = {
@@ -64,15 +64,19 @@ def _nodes(context: LaunchContext, name: str) -> list[Action]:
     )
     TraceWriter(trace, [], []).close()  # or the progress would begin with the end of an earlier run
     parameters = str(example.write_parameters(Path(folder.name)))
+    common = {
+        "prefix": hold_sigint(context),
+        "additional_env": local_only(),
+        "output": "screen",
+        "on_exit": Shutdown(),
+    }
     nodes = [
         Node(
             package="lpc_ros",
             executable=executable,
             namespace=given["namespace"],
             parameters=[parameters],
-            additional_env=local_only(),
-            output="screen",
-            on_exit=Shutdown(),
+            **common,
         )
         for executable in example.executables()
     ]
@@ -88,10 +92,8 @@ def _nodes(context: LaunchContext, name: str) -> list[Action]:
             *(f"--{k}={v}" for k, v in words.items() if v),
         ],
         name="progress",
-        additional_env=local_only(),
-        output="screen",
         sigterm_timeout=PLOT_PATIENCE,
-        on_exit=Shutdown(),
+        **common,
     )
     forward_sigterm([*nodes, progress])
     return [*nodes, progress]

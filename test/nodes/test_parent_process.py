@@ -1,13 +1,16 @@
-"""A node ends with the process that started it, unless it was started under nohup."""
+"""A node ends with the process that started it, unless that was nohup, and quietly while it starts."""
 
 import os
 import signal
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 pytest.importorskip("rclpy")
 
+from lpc_ros.nodes.common.launch_signals import hold_sigint
 from testbed.rig import Servo
 
 pytestmark = pytest.mark.dds
@@ -42,3 +45,13 @@ def test_under_nohup_a_node_outlives_its_shell_and_its_terminal(rig):
     rig.until(lambda: len(plant.commands) > since + 20 and not plant.stopped)
     os.killpg(shell.pid, signal.SIGTERM)
     assert_stops_and_exits(rig, plant)
+
+
+@pytest.mark.parametrize("program", ["lpc_controller", "command_guard", "plant_sim"])
+def test_ctrl_c_while_python_starts_prints_nothing(rig, program):
+    if not (prefix := hold_sigint(SimpleNamespace(launch_configurations={}))):
+        pytest.skip("needs GNU env")
+    process = rig.start(program, prefix=prefix.split())
+    rig.until(lambda: Path(f"/proc/{process.pid}/comm").read_text() != "env\n")
+    process.signal_group(signal.SIGINT)
+    assert rig.wait(process) == 0 and not process.log, process.log

@@ -59,6 +59,7 @@ def run(create: Callable[[], Node]) -> int:
     for number in ENDINGS:
         if not (nohup and number == signal.SIGHUP):
             signal.signal(number, lambda received, _: signalled.append(received))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDINGS)
     try:
         with TemporaryDirectory(prefix="lpc_") as folder:
             arguments = tidy_arguments(sys.argv, Path(folder))
