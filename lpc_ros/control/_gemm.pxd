@@ -10,7 +10,7 @@ cdef extern from *:
     typedef double lpc_v8 __attribute__((vector_size(64), aligned(8), may_alias));
     typedef double lpc_v4 __attribute__((vector_size(32), aligned(8), may_alias));
     typedef double lpc_v2 __attribute__((vector_size(16), aligned(8), may_alias));
-    #define LPC_ARGUMENTS double scale, const lpc_matrix *A, const lpc_matrix *B, double keep, const lpc_matrix *C
+    #define LPC_ARGUMENTS double scale, lpc_matrix *A, lpc_matrix *B, double keep, lpc_matrix *C
 
     /* From column j on, as many tiles of COUNT vectors of type V as fit. */
     #define LPC_TILES(V, COUNT)                                                                        \\
@@ -47,7 +47,8 @@ cdef extern from *:
 
     static inline int lpc_tiled(LPC_ARGUMENTS) {
         if (__builtin_cpu_supports("avx512f")) lpc_avx512(scale, A, B, keep, C);
-        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) lpc_avx2(scale, A, B, keep, C);
+        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+            lpc_avx2(scale, A, B, keep, C);
         else return 0;
         return 1;
     }

@@ -17,12 +17,19 @@ cdef inline double clip(double value, double low, double high) nogil:
 
 
 cdef inline double dot(int count, const double* a, const double* b) nogil:
-    cdef double even = 0, odd = 0
-    cdef int i
-    for i in range(0, count - 1, 2):
-        even += a[i] * b[i]
-        odd += a[i + 1] * b[i + 1]
-    return even + odd + (a[count - 1] * b[count - 1] if count & 1 else 0)
+    """Four sums that do not wait for each other."""
+    cdef double first = 0, second = 0, third = 0, fourth = 0
+    cdef int i = 0
+    while i + 3 < count:
+        first += a[i] * b[i]
+        second += a[i + 1] * b[i + 1]
+        third += a[i + 2] * b[i + 2]
+        fourth += a[i + 3] * b[i + 3]
+        i += 4
+    while i < count:
+        first += a[i] * b[i]
+        i += 1
+    return (first + third) + (second + fourth)
 
 
 cdef inline void axpy(int count, double scale, const double* x, double* y) nogil:
@@ -96,7 +103,8 @@ cdef inline void multiply_add(double scale, Matrix A, Matrix B, double keep, Mat
 
 cdef inline void _blas(double scale, Matrix* A, Matrix* B, double keep, Matrix* C) nogil:
     """BLAS stores by columns, so it is asked for Cᵀ = Bᵀ Aᵀ."""
-    cdef bint a_plain = A.across == 1 and A.down >= A.columns, b_plain = B.across == 1 and B.down >= B.columns
+    cdef bint a_plain = A.across == 1 and A.down >= A.columns
+    cdef bint b_plain = B.across == 1 and B.down >= B.columns
     cdef char a_form = b"N" if a_plain else b"T", b_form = b"N" if b_plain else b"T"
     dgemm(
         &b_form, &a_form, &C.columns, &C.rows, &A.columns, &scale, B.data, &B.down if b_plain else &B.across,
@@ -118,6 +126,14 @@ cdef inline void symmetrise(int size, double* a, int ld) nogil:
     for i in range(size):
         for j in range(i):
             a[i * ld + j] = a[j * ld + i] = 0.5 * (a[i * ld + j] + a[j * ld + i])
+
+
+cdef inline void symmetrise_top(Matrix M, int rows) nogil:
+    """Make the first rows equal to the first columns, without changing the symmetric part of M."""
+    cdef int i, j
+    for i in range(1, M.rows):
+        for j in range(min(i, rows)):
+            row(M, i)[j] = row(M, j)[i] = 0.5 * (row(M, i)[j] + row(M, j)[i])
 
 
 cdef inline double cholesky_row(int i, double* a, int ld) nogil:

@@ -149,13 +149,14 @@ cdef class Dynamics:
     cdef void predict(self, const double* z, double* x_next) nogil:
         """Stand at the window z, and set its next state (n,)."""
         cdef int count = self.variables, i, k
-        cdef double step
         self.expand(z)
         for i in range(self.n):
-            step = self.load[i] + dot(count, &self.weights[i, 0], &self.entries[0])
-            for k in range(self.size - count):
-                step += self.weights[i, count + k] * self.products[self.terms[i, k]]
-            x_next[i] = z[self.m + i] + step
+            x_next[i] = self.load[i] + dot(count, &self.weights[i, 0], &self.entries[0])
+        for k in range(self.size - count):  # in this order, one addition need not wait for the last
+            for i in range(self.n):
+                x_next[i] += self.weights[i, count + k] * self.products[self.terms[i, k]]
+        for i in range(self.n):
+            x_next[i] += z[self.m + i]
 
     cdef void linearise(self, const double* z, double* x_next, Matrix fz) nogil:
         """As `predict`, and set the Jacobian in the first d columns of fz."""

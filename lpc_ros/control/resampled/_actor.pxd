@@ -1,6 +1,9 @@
+cimport cython
+
 from lpc_ros.control._gemm cimport Matrix
 
 
+@cython.final
 cdef class Actor:
     # Settings, and the box that the caller poses
     cdef int m, states, max_iterations

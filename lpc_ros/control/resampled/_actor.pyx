@@ -4,6 +4,7 @@ Without limits, k = -Quu⁻¹ Qu and K = -Quu⁻¹ Qux. The box is that of contr
 Todorov, 2014), and the paper's solver stands in for the inverse.
 """
 
+cimport cython
 from libc.math cimport fabs, fmax, sqrt
 from libc.string cimport memcpy, memset
 
@@ -14,6 +15,7 @@ from lpc_ros.control._ocp cimport ocp_gains, ocp_step
 import numpy as np
 
 
+@cython.final
 cdef class Actor:
     """Fits k (m,) and K (m, states), for the input weight `effort` (m, m).
 
@@ -31,7 +33,8 @@ cdef class Actor:
         self.lower, self.upper, self.u, self.scale = np.zeros((4, m))
         self.free, self.side = np.zeros((2, m), np.intc)
         self.follows = np.full((2, m), -1, np.intc)
-        self.hessian, self.inverse, self.R_d, self.alpha, self.beta, self.gradient, self.step = np.zeros((7, m, m))
+        self.hessian, self.inverse, self.R_d = np.zeros((3, m, m))
+        self.alpha, self.beta, self.gradient, self.step = np.zeros((4, m, m))
         self.spare = np.zeros((2 * m, m))
         self.slopes, self.gains = np.zeros((2, m, states + 1))
 

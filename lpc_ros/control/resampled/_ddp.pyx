@@ -14,14 +14,18 @@ stage's value V', and the gap g by which f(z_j) misses the path's next state:
     value       Vxx = Qxx + Kᵀ Quu K + Kᵀ Qux + Quxᵀ K        Vx = Qx + Kᵀ (Quu k + Qu) + Quxᵀ k
                 V = Q + kᵀ (Quu k + 2 Qu)
     rollout     u_j ← u_j + α k + K δx, within the limits, and then the model gives the next state
+
+Only the symmetric part of a Hessian counts. So a term and its transpose are added as twice the term, and
+only the rows that are read are made symmetric. Vxx takes the place of Qxx.
 """
 
+cimport cython
 from libc.math cimport INFINITY, M_PI, fabs, rint
 from libc.string cimport memcpy, memmove
 
 from lpc_ros.control._gemm cimport Matrix
 from lpc_ros.control._linalg cimport (
-    T, add, axpy, block, clip, copy, dense, dot, multiply, multiply_add, row, symmetrise, view, wrap
+    T, add, axpy, block, clip, copy, dense, dot, multiply, multiply_add, row, symmetrise_top, view, wrap
 )
 from lpc_ros.control.learning._dynamics cimport Dynamics
 from lpc_ros.control.resampled._actor cimport Actor
@@ -30,11 +34,13 @@ from lpc_ros.control.resampled._objective cimport Objective
 import numpy as np
 
 
+@cython.final
 cdef class DDP:
     """Keeps a path from tick to tick, and improves it for `objective`. `actor` holds the solver.
 
     `states` (horizon + 1, n) and `first_row` (d,) are of the path. A backward pass leaves `first_K` and
-    `first_Quu` of stage 0, the diagonal `importance` (n,) of Vxx at stage 1, and whether any input was `limited`.
+    `first_Quu` of stage 0, the diagonal `importance` (n,) of Vxx at stage 1, and whether any input was
+    `limited`.
     """
 
     # Settings
@@ -58,7 +64,8 @@ cdef class DDP:
     # The critic and the value of the stage that the backward pass has reached
     cdef double Q, V
     cdef double[::1] Qz, Vx
-    cdef double[:, ::1] Qzz, Vxx
+    cdef Matrix Qzz, Vxx
+    cdef double[:, :, ::1] hessians  # where those two lie, for even and for odd stages
 
     # Workspace
     cdef double[::1] g, Vx_g, Quu_k, dx
@@ -66,7 +73,8 @@ cdef class DDP:
 
     def __init__(self, model, limits, Objective objective not None, Actor actor not None, double jump_max):
         self.dynamics, self.objective, self.actor, self.jump_max = Dynamics(model), objective, actor, jump_max
-        self.n, self.m, self.d, self.horizon = n, m, d, N = objective.n, objective.m, objective.d, objective.horizon
+        n, m, d, N = objective.n, objective.m, objective.d, objective.horizon
+        self.n, self.m, self.d, self.horizon = n, m, d, N
         if (self.dynamics.n, self.dynamics.m, actor.m, actor.states) != (n, m, m, d - m) or (
             d < max(self.dynamics.window, (n + 2 * m) * limits.on_step)
         ):
@@ -78,9 +86,9 @@ cdef class DDP:
         self.states_out = self.states = np.zeros((N + 1, n))
         self.Quu_out = self.first_Quu = np.zeros((m, m))
         self.importance_out = self.importance = np.zeros(n)
-        self.Qz, self.Qzz, self.Vxx = np.zeros(d), np.zeros((d, d)), np.zeros((d - m, d - m))
+        self.Qz, self.hessians = np.zeros(d), np.zeros((2, d, d))
         self.Vx, self.Vx_g, self.dx = np.zeros((3, d - m))
-        self.g, self.fz, self.Vxx_fz = np.zeros(n), np.zeros((n, d)), np.zeros((d - m, d))
+        self.g, self.fz, self.Vxx_fz = np.zeros(n), np.zeros((n, d)), np.zeros((n, d))
         self.Quu_k, self.Quu_K = np.zeros(m), np.zeros((m, d - m))
 
     def start(self, const double[::1] x, const double[::1] past, const double[:, ::1] reference, bint warm):
@@ -107,20 +115,19 @@ cdef class DDP:
 
     def backward(self):
         """Find a critic and an actor for each stage, last first. Returns the cost that they forecast."""
-        cdef int m = self.m, size = self.d - m, last = self.horizon, i, j
-        cdef Matrix Qzz = view(self.Qzz)
+        cdef int m = self.m, size = self.d - m, i, j
         with nogil:
             self.limited = False
-            self.V = self.objective.expand(last, &self.path[last, 0], &self.Qz[0], Qzz)
+            self.V = self.expand_cost(self.horizon)
             memcpy(&self.Vx[0], &self.Qz[m], size * sizeof(double))
-            copy(block(Qzz, m, m, size, size), view(self.Vxx))
-            for j in range(last - 1, -1, -1):
+            self.Vxx = block(self.Qzz, m, m, size, size)
+            for j in range(self.horizon - 1, -1, -1):
                 for i in range(self.n if j == 0 else 0):
-                    self.importance_out[i] = self.Vxx[i, i]
+                    self.importance_out[i] = row(self.Vxx, i)[i]
                 self.update_critic(j)
                 self.update_actor(j)
                 self.update_value(j)
-            copy(block(Qzz, 0, 0, m, m), view(self.Quu_out))
+            copy(block(self.Qzz, 0, 0, m, m), view(self.Quu_out))
             self.has_best = False
         return self.V
 
@@ -153,14 +160,15 @@ cdef class DDP:
 
     def accept(self):
         """Make the best rollout the path, if there is one."""
-        cdef int j, i
+        cdef int j, i, c
         if not self.has_best:
             return
         copy(view(self.best), view(self.path))
         copy(block(view(self.path), 0, self.m, self.horizon + 1, self.n), view(self.states_out))
         for i in range(self.dynamics.angles.shape[0]):
+            c = self.dynamics.angles[i]
             for j in range(self.horizon + 1):
-                self.states_out[j, self.dynamics.angles[i]] = wrap(self.states_out[j, self.dynamics.angles[i]])
+                self.states_out[j, c] = wrap(self.states_out[j, c])
 
     def update_active(self, bint keep):
         """Make active the state limits that the path crosses, and those that the second best rollout does,
@@ -177,15 +185,20 @@ cdef class DDP:
             total += self.objective.caution(j, &self.path[j, 0], NULL)
         return total
 
+    cdef double expand_cost(self, int j) nogil:
+        """Begin stage j's critic with lz and lzz, and return l."""
+        self.Qzz = dense(&self.hessians[j % 2, 0, 0], self.d, self.d)
+        return self.objective.expand(j, &self.path[j, 0], &self.Qz[0], self.Qzz)
+
     cdef void update_critic(self, int j) nogil:
         """Below the model's n rows, which `fz` holds, the Jacobian is [I, 0]: there a product is a copy."""
         cdef int n = self.n, d = self.d, size = d - self.m, kept = size - n
-        cdef Matrix fz = view(self.fz), Vxx = view(self.Vxx), Vxx_fz = view(self.Vxx_fz), Qzz = view(self.Qzz)
+        cdef Matrix fz = view(self.fz), Vxx = self.Vxx, Vxx_fz = view(self.Vxx_fz)
         cdef double* g = &self.g[0]
         cdef double* Vx_g = &self.Vx_g[0]
         self.dynamics.linearise(&self.path[j, 0], g, fz)
         axpy(n, -1, &self.path[j + 1, self.m], g)
-        self.Q = self.objective.expand(j, &self.path[j, 0], &self.Qz[0], Qzz)
+        self.Q = self.expand_cost(j)
 
         memcpy(Vx_g, &self.Vx[0], size * sizeof(double))
         multiply_add(1, dense(g, 1, n), block(Vxx, 0, 0, n, size), 1, dense(Vx_g, 1, size))
@@ -193,15 +206,17 @@ cdef class DDP:
         multiply_add(1, dense(Vx_g, 1, n), fz, 1, dense(&self.Qz[0], 1, d))
         axpy(kept, 1, Vx_g + n, &self.Qz[0])
 
-        multiply(block(Vxx, 0, 0, size, n), fz, Vxx_fz)
-        add(1, block(Vxx, 0, n, size, kept), Vxx_fz)
-        multiply_add(1, T(fz), block(Vxx_fz, 0, 0, n, d), 1, Qzz)
-        add(1, block(Vxx_fz, n, 0, kept, d), Qzz)
+        multiply(block(Vxx, 0, 0, n, n), fz, Vxx_fz)
+        add(2, block(Vxx, 0, n, n, kept), Vxx_fz)
+        multiply_add(1, T(fz), Vxx_fz, 1, self.Qzz)
+        add(1, block(Vxx, n, n, kept, kept), self.Qzz)
+        symmetrise_top(self.Qzz, self.m)
 
     cdef void update_actor(self, int j) nogil:
         """A side of the box that `input_step_max` sets, and no fixed limit, follows the input before."""
         cdef int m = self.m, i
         cdef double* z = &self.path[j, 0]
+        cdef Matrix K = dense(&self.K[j, 0, 0], m, self.d - m)
         cdef double low, high, least, most
         for i in range(m):
             low, high = self.allowed(i, -INFINITY, z), self.allowed(i, INFINITY, z)
@@ -209,15 +224,13 @@ cdef class DDP:
             self.actor.lower[i], self.actor.upper[i] = low - z[i], high - z[i]
             self.actor.follows[0, i] = self.n + i if least < low < most else -1
             self.actor.follows[1, i] = self.n + i if least < high < most else -1
-        self.limited |= self.actor.fit(
-            block(view(self.Qzz), 0, 0, m, self.d), &self.Qz[0], dense(&self.K[j, 0, 0], m, self.d - m), &self.k[j, 0]
-        )
+        self.limited |= self.actor.fit(block(self.Qzz, 0, 0, m, self.d), &self.Qz[0], K, &self.k[j, 0])
 
     cdef void update_value(self, int j) nogil:
         cdef int m = self.m, size = self.d - m, i
-        cdef Matrix Qzz = view(self.Qzz), Quu = block(Qzz, 0, 0, m, m), Qux = block(Qzz, 0, m, m, size)
+        cdef Matrix Quu = block(self.Qzz, 0, 0, m, m), Qux = block(self.Qzz, 0, m, m, size)
         cdef Matrix K = dense(&self.K[j, 0, 0], m, size), k = dense(&self.k[j, 0], 1, m)
-        cdef Matrix Vxx = view(self.Vxx), Vx = dense(&self.Vx[0], 1, size), Quu_K = view(self.Quu_K)
+        cdef Matrix Vx = dense(&self.Vx[0], 1, size), Quu_K = view(self.Quu_K)
         cdef double* Qu = &self.Qz[0]
         cdef double* Quu_k = &self.Quu_k[0]
         for i in range(m):
@@ -228,11 +241,11 @@ cdef class DDP:
         multiply_add(1, dense(Quu_k, 1, m), K, 1, Vx)
         multiply_add(1, k, Qux, 1, Vx)
 
-        copy(Qux, Quu_K)  # Vxx is the symmetric part of Qxx + Kᵀ (Quu K + 2 Qux)
+        copy(Qux, Quu_K)
         multiply_add(1, Quu, K, 2, Quu_K)
-        copy(block(Qzz, m, m, size, size), Vxx)
-        multiply_add(1, T(K), Quu_K, 1, Vxx)
-        symmetrise(size, Vxx.data, size)
+        self.Vxx = block(self.Qzz, m, m, size, size)
+        multiply_add(1, T(K), Quu_K, 1, self.Vxx)
+        symmetrise_top(self.Vxx, self.n)
 
     cdef inline double allowed(self, int i, double u, const double* z) nogil:
         """The nearest value of input i that the limits allow in the row z."""

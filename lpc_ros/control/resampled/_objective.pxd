@@ -1,7 +1,10 @@
+cimport cython
+
 from lpc_ros.control._gemm cimport Matrix
 from lpc_ros.control.resampled._steady cimport SteadyState
 
 
+@cython.final
 cdef class Objective:
     # Settings
     cdef int n, m, d, horizon

@@ -11,6 +11,7 @@ plan is expected to cost because the inputs' effect is uncertain: C = Σ_i impor
 An expansion is l(z + δ) = l + 2 lzᵀ δ + δᵀ lzz δ, so lz and lzz are half of the derivatives.
 """
 
+cimport cython
 from libc.math cimport NAN, isnan
 from libc.string cimport memcpy, memset
 
@@ -21,6 +22,7 @@ from lpc_ros.control.resampled._steady cimport SteadyState
 import numpy as np
 
 
+@cython.final
 cdef class Objective:
     """For `horizon` stages and rows of `d` entries. Moves cost nothing unless a row reaches back to u_j-1."""
 
@@ -31,7 +33,8 @@ cdef class Objective:
             raise ValueError("the rows are too short for the model, or there are none")
         self.horizon, self.d, self.on_move, self.on_state = horizon, d, d >= n + 2 * m, limits.on_state
         self.steady = SteadyState(model, cost.Q) if offset_free else None
-        self.angles, self.gain, self.covariance = features.angles.astype(np.intc), features.gain, model.covariance
+        self.angles, self.gain = features.angles.astype(np.intc), features.gain
+        self.covariance = model.covariance
         self.inputs = np.flatnonzero(features.roles()[0]).astype(np.intc)
         self.Q, self.S = np.zeros((2, n, n)) + [cost.Q, cost.S]
         self.R, self.W = np.zeros((2, m, m)) + [cost.R, cost.W]
@@ -172,7 +175,8 @@ cdef class Objective:
 
     cdef double crossing(self, int i, double x) nogil:
         """The limit of state i that x is beyond, or NaN."""
-        return self.state_max[i] if x > self.state_max[i] else self.state_min[i] if x < self.state_min[i] else NAN
+        cdef double limit = clip(x, self.state_min[i], self.state_max[i])
+        return NAN if limit == x else limit
 
     cdef bint update_active(self, Matrix path, Matrix ahead, bint keep) nogil:
         """Make active the limits that `path` crosses, else those that `ahead` does, else with `keep` those
