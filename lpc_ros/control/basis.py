@@ -12,6 +12,7 @@ import numpy as np
 from lpc_ros.control.transitions import Array
 
 Monomial = tuple[int, ...]  # the variables to multiply, in order: (0, 0, 2) is z0² z2, and () is 1
+Row = tuple[int, ...]
 
 
 def monomials(variables: Iterable[int], degree: int) -> list[Monomial]:
@@ -104,19 +105,17 @@ def _derivatives(terms: tuple[Monomial, ...], variables: tuple[int, ...]) -> tup
     return np.array(factors, dtype=float), Basis(lowered)
 
 
-def product_table(
-    bases: Sequence[Sequence[Monomial]],
-) -> tuple[list[tuple[int, int]], list[list[int]], list[list[tuple[int, int, int]]]]:
+def product_table(bases: Sequence[Sequence[Monomial]]) -> tuple[list[Row], list[Row], list[list[Row]]]:
     """A recipe for several bases and their derivatives, in which each monomial costs one multiplication.
 
-    Product 0 is 1, and each further one is (an earlier product, a variable). Returns those pairs; for each
-    basis, the product that each term is; and for each basis, the summands of its terms' derivatives by the
-    product rule, as (term, variable, product).
+    Product 0 is 1, and each further one is a pair (an earlier product, a variable). Returns those pairs; for
+    each basis, the product that each term is; and for each basis, the derivatives of its terms that are not
+    zero, as (variable, term, coefficient, product) in order.
 
-    >>> product_table([[(0, 1)]])
-    ([(0, 0), (1, 1), (0, 1)], [[2]], [[(0, 0, 3), (0, 1, 1)]])
+    >>> product_table([[(4, 4)]])
+    ([(0, 4), (1, 4)], [(2,)], [[(4, 0, 2, 1)]])
     """
-    pairs: list[tuple[int, int]] = []
+    pairs: list[Row] = []
 
     @functools.cache
     def product(term: Monomial) -> int:
@@ -124,13 +123,13 @@ def product_table(
             pairs.append((product(term[:-1]), term[-1]))
         return len(pairs) if term else 0
 
-    terms = [[product(term) for term in basis] for basis in bases]
-    summands = [
-        [
-            (k, term[a], product(term[:a] + term[a + 1 :]))
-            for k, term in enumerate(basis)
-            for a in range(len(term))
-        ]
-        for basis in bases
+    @functools.cache
+    def slopes(term: Monomial) -> list[Row]:
+        lowered = {variable: differentiate(term, [variable]) for variable in term}
+        return [(variable, coefficient, product(rest)) for variable, (coefficient, rest) in lowered.items()]
+
+    terms = [tuple(map(product, basis)) for basis in bases]
+    derivatives: list[list[Row]] = [
+        sorted((v, k, c, p) for k, term in enumerate(basis) for v, c, p in slopes(term)) for basis in bases
     ]
-    return pairs, terms, summands
+    return pairs, terms, derivatives

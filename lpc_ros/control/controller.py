@@ -30,7 +30,7 @@ MOST_JITTER = 0.5  # periods², about that of missing every fifth tick; more mak
 JITTER_KEPT = 0.99  # share left after each tick, since one hold-up of a computer heralds more
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class StepReport:
     """What the last `step` did."""
 
@@ -48,10 +48,10 @@ class StepReport:
 
 
 def _vector(name: str, values: ArrayLike, *shapes: tuple[int, ...]) -> Array:
-    array = np.array(values, dtype=float, ndmin=1, order="C")
+    array = np.ascontiguousarray(values, float)
     if array.shape not in shapes:
         raise ValueError(f"{name} has shape {array.shape}; expected {' or '.join(map(str, shapes))}")
-    if np.count_nonzero(np.isfinite(array)) < array.size:  # in a third of the time of `all`
+    if 0 in np.isfinite(array).tobytes():  # in a fifth of the time of `all`
         raise ValueError(f"{name} must be finite; found {array.tolist()}")
     return array
 
@@ -115,12 +115,12 @@ class Controller:
         command, saturated = self._limit(plan.command, state, preview)
         self._filter.apply(command)
 
-        iterations = plan.critic_iterations, plan.actor_iterations
         self.report = StepReport(
             command.copy(),
             plan.path,
             plan.cost,
-            *iterations,
+            plan.critic_iterations,
+            plan.actor_iterations,
             error,
             self.pool.outside(self._filter.measured),
             saturated,
@@ -264,16 +264,16 @@ class Controller:
     def _limit(self, command: Array, x: Array, preview: Array) -> tuple[Array, bool]:
         """The nearest allowed command, and whether it is at a limit."""
         limits, box = self.limits, self.limits.box
-        if limits.on_lead:
-            low, high = limits.clip(np.array(limits.lead_range(x, preview)))
-            command, box = (
-                np.minimum(np.maximum(command, low), high),
-                list(zip(low.tolist(), high.tolist(), strict=True)),
-            )
         if limits.on_state:
             self._monitor.note_state(x, preview[0], limits)
-        command = limits.clip(command, self._previous)
-        return command, self._monitor.note(command, box)
+        if limits.on_lead and (abs(command - x[limits.servo_states]) >= limits.lead_max).any():
+            low, high = limits.clip(np.array(limits.lead_range(x, preview)))
+            command = np.minimum(np.maximum(command, low), high)
+            box = list(zip(low.tolist(), high.tolist(), strict=True))
+        if limits.on_step:
+            command = limits.clip(command, self._previous)
+        saturated = self._monitor.note(command, box)
+        return limits.clip(command) if saturated else command.copy(), saturated
 
     def _fall_back(self, problem: Problem) -> Array:
         """The last good policy's command, or the one from before control if there is none or it fails too."""

@@ -6,8 +6,8 @@ from lpc_ros.control._gemm cimport Matrix
 @cython.final
 cdef class Dynamics:
     cdef readonly int n, m, window, variables, size
-    cdef int[::1] angles, sign_of, first_summand, watched
-    cdef int[:, ::1] pairs, terms, summands
+    cdef int[::1] angles, sign_of, first_derivative, watched
+    cdef int[:, ::1] pairs, terms, derivatives
     cdef double[::1] heading, centre, gain, low, high, reach, sign_gain, load
     cdef double[:, ::1] weights, seen
     cdef double[::1] entries, products  # of the window at which it stands

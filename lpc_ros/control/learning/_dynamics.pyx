@@ -32,10 +32,10 @@ cdef class Dynamics:
         self.heading, self.centre, self.gain = features.heading, features.centre, features.gain
         self.low, self.high, self.sign_gain = features.low, features.high, features.sign_gain
         bases = [[tuple([f for f in term if f >= 0]) for term in basis] for basis in terms.tolist()]
-        pairs, chosen, summands = product_table(bases)
+        pairs, chosen, derivatives = product_table(bases)
         self.pairs, self.terms = np.array(pairs, np.intc).reshape(-1, 2), np.array(chosen, np.intc)
-        self.summands = np.array(sum(summands, []), np.intc).reshape(-1, 3)
-        self.first_summand = np.cumsum([0, *map(len, summands)], dtype=np.intc)
+        self.derivatives = np.array(sum(derivatives, []), np.intc).reshape(-1, 4)
+        self.first_derivative = np.cumsum([0, *map(len, derivatives)], dtype=np.intc)
         self.products = np.ones(len(pairs) + 1)
         used = terms[model.fitted[:, self.variables :] != 0]
         powers = (used[:, :, None] == np.arange(self.variables)).sum(axis=1).max(axis=0, initial=2)
@@ -149,14 +149,14 @@ cdef class Dynamics:
     cdef void predict(self, const double* z, double* x_next) nogil:
         """Stand at the window z, and set its next state (n,)."""
         cdef int count = self.variables, i, k
+        cdef const double* weights
+        cdef double step
         self.expand(z)
         for i in range(self.n):
-            x_next[i] = self.load[i] + dot(count, &self.weights[i, 0], &self.entries[0])
-        for k in range(self.size - count):  # in this order, one addition need not wait for the last
-            for i in range(self.n):
-                x_next[i] += self.weights[i, count + k] * self.products[self.terms[i, k]]
-        for i in range(self.n):
-            x_next[i] += z[self.m + i]
+            weights, step = &self.weights[i, 0], 0
+            for k in range(self.size - count):
+                step += weights[count + k] * self.products[self.terms[i, k]]
+            x_next[i] = z[self.m + i] + (self.load[i] + dot(count, weights, &self.entries[0]) + step)
 
     cdef void linearise(self, const double* z, double* x_next, Matrix fz) nogil:
         """As `predict`, and set the Jacobian in the first d columns of fz."""
@@ -168,12 +168,17 @@ cdef class Dynamics:
     cdef void differentiate(self, int state, const double* weights, double* out) nogil:
         """The gradient (d,) of one next state where it stands, by the chain rule through `expand`."""
         cdef int count = self.variables, width = self.m + self.n, c, i, k, a, b, lag
+        cdef const int* term
+        cdef double total = 0
         memcpy(&self.slope[0], weights, count * sizeof(double))
         memset(&self.slope[count], 0, (self.slope.shape[0] - count) * sizeof(double))
-        for i in range(self.first_summand[state], self.first_summand[state + 1]):
-            self.slope[count + self.summands[i, 1]] += (
-                weights[count + self.summands[i, 0]] * self.products[self.summands[i, 2]]
-            )
+        c = -1
+        for i in range(self.first_derivative[state], self.first_derivative[state + 1]):
+            term = &self.derivatives[i, 0]
+            if term[0] != c:  # those by one factor stand together, so their sum can stay in a register
+                c, total = term[0], 0
+            total += weights[count + term[1]] * term[2] * self.products[term[3]]
+            self.slope[count + c] = total
         for i in range(self.sign_of.shape[0]):
             k = 2 * count + i
             self.slope[self.sign_of[i]] += (

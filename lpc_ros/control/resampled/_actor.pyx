@@ -176,7 +176,7 @@ cdef class Actor:
             axpy(count, 1, step, inverse)
             multiply_add(-1, dense(Quu, size, size), dense(step, size, size), 1, dense(gradient, size, size))
             done += stride
-            if done >= self.max_iterations or not sqrt(dot(count, step, step)) > self.tolerance * stride:
+            if done >= self.max_iterations or not dot(count, step, step) > (self.tolerance * stride) ** 2:
                 return done
 
 
