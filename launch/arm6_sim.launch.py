@@ -14,6 +14,7 @@ def nodes(context):
         Node(
             package="lpc_ros",
             executable="arm6_sim",
+            exec_name="arm6_sim",
             namespace=LaunchConfiguration("namespace"),
             parameters=[{"motion": LaunchConfiguration("motion")}],
             prefix=hold_sigint(context),

@@ -28,8 +28,13 @@ def nodes(context):
         "on_exit": Shutdown(),
     }
     started = [
-        Node(executable="command_guard", **common),
-        Node(executable="lpc_controller", parameters=[params_file, enforced], **common),
+        Node(executable="command_guard", exec_name="command_guard", **common),
+        Node(
+            executable="lpc_controller",
+            exec_name="lpc_controller",
+            parameters=[params_file, enforced],
+            **common,
+        ),
     ]
     forward_sigterm(started)
     return started

@@ -74,6 +74,7 @@ def _nodes(context: LaunchContext, name: str) -> list[Action]:
         Node(
             package="lpc_ros",
             executable=executable,
+            exec_name=executable,
             namespace=given["namespace"],
             parameters=[parameters],
             **common,
