@@ -41,7 +41,8 @@ class Arm6Sim(SimNode):
         self._arm_options = options = self.read_options(Arm6Options)
         self._arm, self._motion = arm6.Arm6(options.dt), arm6.motion(options)
         self.x = self._arm.state
-        if options.motion == "still":
+        self._tasked = options.motion != "still"  # until then the controller's references are left to others
+        if not self._tasked:
             self._motion = constant(self.x)
         self._trajectories = self.create_subscription(
             JointTrajectory, "joint_trajectory", lambda _: None, 1, callback_group=Unserved()
@@ -69,7 +70,7 @@ class Arm6Sim(SimNode):
     def publish(self, measured: np.ndarray, stamp: Time) -> None:
         for message, _ in waiting(self._trajectories):
             self._follow(message, seconds(stamp))
-        if self._references.get_subscription_count():
+        if self._tasked and self._references.get_subscription_count():
             ahead = preview(self._motion, self.tick, self._arm_options.dt, PREVIEW)
             self._references.publish(Float64MultiArray(data=ahead.ravel().tolist()))
         q, v = measured.reshape(2, -1).tolist()
@@ -97,7 +98,7 @@ class Arm6Sim(SimNode):
         except ValueError as error:
             self.get_logger().error(f"ignored a trajectory: {error}", throttle_duration_sec=1.0)
             return
-        self._motion = lambda t: motion(t - start, origin)
+        self._motion, self._tasked = lambda t: motion(t - start, origin), True
 
     def _pd_is_due(self) -> bool:
         """Whether the PD answers the state just sent. Also activates the controller at its time."""

@@ -45,11 +45,13 @@ def test_a_step_of_the_setpoint_keeps_to_the_speeds_of_the_log(arm):
     assert states[-1, :2] == pytest.approx([0.7, 0.6], abs=2e-3) and not arm.supervisor.warnings()
 
 
-def test_a_blocked_joint_stops_all_and_nothing_dashes_on_release(arm):
+def test_a_blocked_joint_leaves_the_other_on_its_way_until_both_stop_for_good(arm):
     arm.started().tell("reference", trajectory((3, AT + 1.2)))
     arm.run(0.4)
     arm.blocked[1] = True
-    arm.run(1.5)
+    way = arm.x[0] + 0.4 * DT * np.arange(1, 11)
+    assert arm.run(0.2)[:, 0] == pytest.approx(way, abs=0.03 if arm.kind == "effort" else 0.005)
+    arm.run(1.3)
     assert arm.supervisor.phase == "tripped"
     arm.blocked[1] = False
     assert np.abs(arm.run(0.2)[:, 3]).max() < 0.1
