@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -32,6 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.configure(command)
         command.set_defaults(run=module.run)
     args = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack ± and the letters of a signal's name
+        sys.stdout.reconfigure(errors="replace")
     try:
         return args.run(args)
     except BrokenPipeError:  # as under `| head`; Python would complain again when it flushes at exit

@@ -5,6 +5,7 @@ from __future__ import annotations
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -35,6 +36,11 @@ def read_arrays(path: Path, warnings: list[str]) -> list[Sheet]:
         for column in columns:
             sheets[len(column.cells)].append(column)
         unread += [] if columns else [name or "the array"]
+    # k inputs go with k + 1 states.
+    if (steps := max(sheets, default=0) - 1) > 1 and steps in sheets:
+        names = screenful(column.name for column in sheets[steps])
+        warnings.append(f"Took what is one row shorter than the rest to lack the last row: {names}.")
+        sheets[steps + 1] += [replace(c, cells=np.append(c.cells, np.nan)) for c in sheets.pop(steps)]
     if {"x", "u"} <= arrays.keys():
         warnings.append("It lacks x_next, so x and u are read as time series and not as transitions.")
     if unread:

@@ -135,4 +135,4 @@ def _flat(names: Any) -> list[str]:
         names = sorted(names, key=names.__getitem__) if by_index else list(names.values())
     if isinstance(names, list):
         return [name for each in names for name in _flat(each)]
-    return [names] if isinstance(names, str) else []
+    return [names.strip(" \0")] if isinstance(names, str) else []

@@ -1,5 +1,6 @@
 """The reasons that a verdict gives, the commands that it proposes, and the stop and tolerances it writes."""
 
+import io
 import json
 import shlex
 from pathlib import Path
@@ -148,6 +149,12 @@ def test_like_advice_is_grouped_and_the_report_stays_short(inspect):
     assert len(report["advice"]) == 2 and "u4 and 15 more never vary" in report["advice"][0]
     assert "--state x --command u" in report["next"][0]["command_line"]
     assert len(format_report(report).splitlines()) < 15 < 60 < len(format_report(report, True).splitlines())
+
+
+def test_the_report_is_printed_on_a_terminal_that_has_only_ascii(inspect, monkeypatch):
+    inspect({"θ": lag(U) + NOISE}, {"u": 0 * U})
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["inspect", "log.csv"]) == 0 and b"'?'" in terminal.buffer.getvalue()
 
 
 def test_the_excited_band_spans_the_frequencies_of_the_input():

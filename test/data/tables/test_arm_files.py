@@ -110,6 +110,10 @@ def test_an_npz_of_time_series_loads(tmp_path, arrays):
     assert_loads(npz(tmp_path, arrays))
 
 
+def test_an_npz_may_have_one_input_less_than_it_has_states(tmp_path):
+    assert "lack the last row: u." in assert_loads(npz(tmp_path, {"t": T, "y": X, "u": SENT})).warnings[0]
+
+
 def test_an_npy_file_loads_by_field_or_by_number(tmp_path):
     np.save(tmp_path / "plain.npy", np.c_[T, X, U])
     np.save(tmp_path / "fields.npy", np.rec.fromarrays([T, X, U], names="t,y,u"))
