@@ -1,4 +1,5 @@
-# Dense linear algebra for the kernels. Nothing here allocates, or checks a shape.
+# Dense linear algebra for the kernels. Nothing here allocates, or checks a shape. `ld` is the distance between
+# rows.
 
 from libc.math cimport M_PI, floor, sqrt
 from libc.string cimport memcpy
@@ -112,23 +113,7 @@ cdef inline void _blas(double scale, Matrix* A, Matrix* B, double keep, Matrix* 
     )
 
 
-cdef inline void gemm(
-    bint a_transposed, bint b_transposed, int rows, int columns, int inner, double scale,
-    double* a, int lda, double* b, int ldb, double keep, double* c, int ldc,
-) nogil:
-    cdef Matrix A = dense(a, 0, lda), B = dense(b, 0, ldb)
-    A, B = block(T(A) if a_transposed else A, 0, 0, rows, inner), block(T(B) if b_transposed else B, 0, 0, inner, columns)
-    multiply_add(scale, A, B, keep, block(dense(c, 0, ldc), 0, 0, rows, columns))
-
-
-cdef inline void symmetrise(int size, double* a, int ld) nogil:
-    cdef int i, j
-    for i in range(size):
-        for j in range(i):
-            a[i * ld + j] = a[j * ld + i] = 0.5 * (a[i * ld + j] + a[j * ld + i])
-
-
-cdef inline void symmetrise_top(Matrix M, int rows) nogil:
+cdef inline void symmetrise(Matrix M, int rows) nogil:
     """Make the first rows equal to the first columns, without changing the symmetric part of M."""
     cdef int i, j
     for i in range(1, M.rows):

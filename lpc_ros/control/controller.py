@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 from lpc_ros.control.cost import Cost
 from lpc_ros.control.direct.method import Direct
 from lpc_ros.control.health import doubts
-from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.excitation import require_excitation
 from lpc_ros.control.learning.learner import Learner
 from lpc_ros.control.limits import Limits
 from lpc_ros.control.monitor import FaultMonitor
 from lpc_ros.control.options import SettingError, options
 from lpc_ros.control.problem import Method, Plan, Problem
-from lpc_ros.control.resampled._steady import SteadyState
+from lpc_ros.control.resampled.holding import Holding
 from lpc_ros.control.resampled.planner import Resampled
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
@@ -90,6 +89,7 @@ class Controller:
         self.report: StepReport | None = None
         self.warnings = doubts(settings, self.model, data)
         self._plan: Plan | None = None
+        self._holding: Holding | None = None
         self._jitter = 0.0
         self._rest = self.limits.clip(np.zeros(m))  # what stood on the plant before control
         self._filter.apply(self._rest)
@@ -189,24 +189,12 @@ class Controller:
         cost, limits = Cost(settings, self.n, self.m), Limits(settings, self.n, self.m)
         if not self._direct:
             self._method = self._make_method(settings, cost, limits)
-        self.settings, self.cost, self.limits = settings, cost, limits
+        self.settings, self.cost, self.limits, self._holding = settings, cost, limits, None
 
     def holding_command(self, x: ArrayLike) -> Array:
-        """The command (m,), within the limits, that by the model holds the plant at rest at `x` (n,).
-
-        Where an input's lasting effect is lost in the noise, the model cannot tell, and its inverse would
-        run to a limit. So the answer is a Kalman update of the inputs in the pool, and stays at their mean.
-        """
-        state, typical = _vector("x", x, (self.n,)), self.pool.u.mean(axis=0)
-        spread = np.atleast_2d(np.cov(self.pool.u.T))
-        noise = np.diag(2 * self.model.noise[0] + self.model.noise[1])
-        steady, dynamics, command = SteadyState(self.model, self.cost.Q), Dynamics(self.model), typical
-        for _ in range(3):  # Newton's method, as the input may act nonlinearly
-            z = np.tile(np.append(command, state), (1, self.settings.history + 1))
-            effect = self.model.features.held(dynamics.jacobians(z)[0])[:, : self.m]
-            shown = effect @ (steady.solve(command, state) - typical)
-            command = typical + spread @ effect.T @ np.linalg.solve(effect @ spread @ effect.T + noise, shown)
-        return self.limits.clip(command if np.isfinite(command).all() else typical)
+        """The command (m,), within the limits, that by the model holds the plant at rest at `x` (n,)."""
+        self._holding = self._holding or Holding(self.model, self.cost.Q)
+        return self.limits.clip(self._holding.command(_vector("x", x, (self.n,)), self.pool.u))
 
     def transitions(self) -> Transitions:
         """A copy of the pool and of what has been learned, from which another controller carries on."""

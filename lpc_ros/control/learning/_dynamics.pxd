@@ -19,4 +19,4 @@ cdef class Dynamics:
     cdef void features(self, int state, double* out) nogil
     cdef void predict(self, const double* z, double* x_next) nogil
     cdef void linearise(self, const double* z, double* x_next, Matrix fz) nogil
-    cdef void differentiate(self, int state, const double* weights, double* out) nogil
+    cdef void differentiate(self, int state, double* out) nogil

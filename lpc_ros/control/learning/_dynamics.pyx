@@ -163,11 +163,12 @@ cdef class Dynamics:
         cdef int i
         self.predict(z, x_next)
         for i in range(self.n):
-            self.differentiate(i, &self.weights[i, 0], row(fz, i))
+            self.differentiate(i, row(fz, i))
 
-    cdef void differentiate(self, int state, const double* weights, double* out) nogil:
+    cdef void differentiate(self, int state, double* out) nogil:
         """The gradient (d,) of one next state where it stands, by the chain rule through `expand`."""
         cdef int count = self.variables, width = self.m + self.n, c, i, k, a, b, lag
+        cdef const double* weights = &self.weights[state, 0]
         cdef const int* term
         cdef double total = 0
         memcpy(&self.slope[0], weights, count * sizeof(double))

@@ -13,7 +13,10 @@ between states keeps the work quadratic in their number. With H ξ = x_k and the
 from libc.math cimport INFINITY, fabs, fmax, isnan, sqrt
 from libc.string cimport memcpy, memmove, memset
 
-from lpc_ros.control._linalg cimport axpy, cholesky_row, dot, gemm, inverse_root, symmetrise, wrap
+from lpc_ros.control._gemm cimport Matrix
+from lpc_ros.control._linalg cimport (
+    T, axpy, block, cholesky_row, dense, dot, inverse_root, multiply, multiply_add, symmetrise, view, wrap
+)
 from lpc_ros.control.learning._dynamics cimport Dynamics
 
 import numpy as np
@@ -148,32 +151,32 @@ cdef class Filter:
                 c = lag * width + self.m + self.dynamics.angles[i]
                 window[c] = window[c - width] + wrap(window[c] - window[c - width])
 
-    cdef void times_A(self, double* M, int columns) nogil:
+    cdef void times_A(self, Matrix M) nogil:
         """M ← A M, for a matrix with a row for each entry of ξ."""
-        cdef int n = self.n, past = self.rows - n
-        cdef double* top = &self.AV[0, 0]
-        memcpy(top, M + past * columns, n * columns * sizeof(double))
-        gemm(False, False, n, columns, past, 1, &self.A[0, 0], self.rows, M, columns, 1, top, columns)
-        memmove(M + n * columns, M, (past - n) * columns * sizeof(double))
-        memcpy(M, top, n * columns * sizeof(double))
+        cdef int n = self.n, past = self.rows - n, columns = M.columns
+        cdef Matrix top = dense(&self.AV[0, 0], n, columns)
+        memcpy(top.data, M.data + past * columns, n * columns * sizeof(double))
+        multiply_add(1, block(view(self.A), 0, 0, n, past), block(M, 0, 0, past, columns), 1, top)
+        memmove(M.data + n * columns, M.data, (past - n) * columns * sizeof(double))
+        memcpy(M.data, top.data, n * columns * sizeof(double))
 
     cdef void predict(self, bint walks) nogil:
         cdef int n = self.n, rows = self.rows, size = self.size, i, j, lag
         for i in range(n):
-            self.dynamics.differentiate(i, &self.dynamics.weights[i, 0], &self.gradient[0])
+            self.dynamics.differentiate(i, &self.gradient[0])
             for lag in range(self.lags):
                 memcpy(&self.A[i, lag * n], &self.gradient[lag * (self.m + n) + self.m], n * sizeof(double))
-        self.times_A(&self.P[0, 0], rows)
+        self.times_A(view(self.P))
         for i in range(rows):
             for j in range(rows):
                 self.PA[i, j] = self.P[j, i]
-        self.times_A(&self.PA[0, 0], rows)
+        self.times_A(view(self.PA))
         memcpy(&self.P[0, 0], &self.PA[0, 0], rows * rows * sizeof(double))
         for i in range(n):
             self.P[i, i] += self.noise[1, i]
             self.P[rows - n + i, rows - n + i] += self.noise[2, i]
         if self.learns:
-            self.times_A(&self.V[0, 0], n * size)
+            self.times_A(view(self.V))
             for i in range(n):
                 self.dynamics.features(i, &self.phi[0])
                 axpy(size, 1, &self.phi[0], &self.V[i, i * size])
@@ -183,16 +186,15 @@ cdef class Filter:
     cdef void apply_gate(self) nogil:
         """Leaves the Cholesky factor of S in its lower triangle. Each state is judged given those before."""
         cdef int n = self.n, size = self.size, wide = n * size, i
+        cdef Matrix HV = block(view(self.V), 0, 0, n, wide), HVW = view(self.HVW), W
         cdef double variance, surprise, widening
         memcpy(&self.R[0], &self.noise[0, 0], n * sizeof(double))
         self.sensed(&self.S[0, 0])
         if self.learns:
             for i in range(n):
-                gemm(
-                    False, False, n, size, size, 1, &self.V[0, i * size], wide, &self.W[i, 0, 0], size, 0,
-                    &self.HVW[0, i * size], wide,
-                )
-            gemm(False, True, n, n, wide, 1, &self.HVW[0, 0], wide, &self.V[0, 0], wide, 1, &self.S[0, 0], n)
+                W = dense(&self.W[i, 0, 0], size, size)
+                multiply(block(HV, 0, i * size, n, size), W, block(HVW, 0, i * size, n, size))
+            multiply_add(1, HVW, T(HV), 1, view(self.S))
         self.gated = False
         for i in range(n):
             variance = fmax(cholesky_row(i, &self.S[0, 0], n), self.noise[0, i])
@@ -213,39 +215,34 @@ cdef class Filter:
 
     cdef void update_weights(self) nogil:
         cdef int n = self.n, size = self.size, wide = n * size, i, j
-        cdef double* G = &self.G[0, 0]
+        cdef Matrix G = view(self.G), G_i
         for i in range(n):  # row i of `S_root` is column i of S^-½
             for j in range(n):
                 self.S_root[i, j] = ((i == j) - dot(j, &self.S[j, 0], &self.S_root[i, 0])) / self.S[j, j]
-        gemm(True, False, n, wide, n, 1, &self.S_root[0, 0], n, &self.HVW[0, 0], wide, 0, G, wide)
+        multiply(T(view(self.S_root)), view(self.HVW), G)
+        multiply(dense(&self.nu[0], 1, n), G, dense(&self.dw[0], 1, wide))
         for i in range(n):
-            axpy(wide, self.nu[i], G + i * wide, &self.dw[0])
-            gemm(
-                True, False, size, size, n, self.rate - 1, G + i * size, wide, G + i * size, wide,
-                1 - self.rate, &self.W[i, 0, 0], size,
-            )
+            G_i = block(G, 0, i * size, n, size)
+            multiply_add(self.rate - 1, T(G_i), G_i, 1 - self.rate, dense(&self.W[i, 0, 0], size, size))
         axpy(wide, 1, &self.dw[0], &self.dynamics.weights[0, 0])
 
     cdef void update_states(self) nogil:
         """With L = (H P Hᵀ + R)^-½ H P, so that K H P = Lᵀ L. `Kt` is Kᵀ."""
         cdef int n = self.n, rows = self.rows, wide = n * self.size, i, j
-        cdef double* root = &self.Py_root[0, 0]
-        cdef double* P = &self.P[0, 0]
-        cdef double* L = &self.L[0, 0]
-        cdef double* Kt = &self.Kt[0, 0]
+        cdef Matrix root = view(self.Py_root), P = view(self.P), L = view(self.L), Kt = view(self.Kt)
         self.sensed(&self.Py[0, 0])
-        inverse_root(n, &self.Py[0, 0], n, root)
-        gemm(False, False, n, rows, n, 1, root, n, P, rows, 0, L, rows)
-        gemm(True, False, n, rows, n, 1, root, n, L, rows, 0, Kt, rows)
-        gemm(True, False, rows, rows, n, -1, L, rows, L, rows, 1, P, rows)
+        inverse_root(n, &self.Py[0, 0], n, root.data)
+        multiply(root, block(P, 0, 0, n, rows), L)
+        multiply(T(root), L, Kt)
+        multiply_add(-1, T(L), L, 1, P)
         for i in range(n):  # the same as the line above gives, but free of its cancellation
             for j in range(rows):
                 self.P[i, j] = self.P[j, i] = self.Kt[i, j] * self.R[i]
-        symmetrise(rows, P, rows)
-        gemm(False, False, 1, rows, n, 1, &self.e[0], n, Kt, rows, 0, &self.dxi[0], rows)
+        symmetrise(P, rows)
+        multiply(dense(&self.e[0], 1, n), Kt, dense(&self.dxi[0], 1, rows))
         if self.learns:
             memcpy(&self.HV[0, 0], &self.V[0, 0], n * wide * sizeof(double))
-            gemm(True, False, rows, wide, n, -1, Kt, rows, &self.HV[0, 0], wide, 1, &self.V[0, 0], wide)
+            multiply_add(-1, T(Kt), view(self.HV), 1, view(self.V))
             for i in range(rows):
                 self.dxi[i] += dot(wide, &self.V[i, 0], &self.dw[0])
         for i in range(n):

@@ -28,11 +28,11 @@ class Informative:
     """
 
     def __init__(self, points: Array, capacity: int, spacing: float) -> None:
-        size, self._spacing = len(points), spacing**2
-        self._size, self._points = size, np.zeros((capacity, points.shape[1]))
+        self._size = size = len(points)
+        self._spacing = spacing**2
         # |p - q|² = [p, 1]·[-2q, |q|²] + |p|², so one product compares many points with every row.
         self._columns = np.zeros((points.shape[1] + 1, capacity))
-        self._write(slice(size), points)
+        self._columns[:-1, :size], self._columns[-1, :size] = -2 * points.T, (points * points).sum(axis=1)
         self._gap, self._neighbour = np.full(capacity, np.inf), np.zeros(capacity, dtype=np.intp)
         if size > 1:
             distance, index = cKDTree(points).query(points, k=2)
@@ -43,41 +43,40 @@ class Informative:
         """As `FirstInFirstOut.admit`. The result is that of taking the points one at a time."""
         extended, norms = np.ones((len(points), len(self._columns))), np.einsum("ij,ij->i", points, points)
         extended[:, :-1] = points
-        gaps = extended.dot(self._columns[:, : self._size]).min(axis=1) + norms
-        kept: list[tuple[int, int]] = []
+        distances = extended @ self._columns[:, : self._size]
+        nearest = distances.argmin(axis=1)
+        gaps = distances[np.arange(len(points)), nearest] + norms
+        kept: dict[int, int] = {}
         least = self._least_gap()
-        for i, gap in enumerate(gaps.tolist()):
-            if kept or gap >= least:  # `gaps` is out of date once a row has changed
-                distances = self._distances(points[i])
-                if distances.min() >= least:
-                    kept.append((i, self._store(points[i], distances)))
-                    least = self._least_gap()
-        return kept
+        for i, (gap, row) in enumerate(zip(gaps.tolist(), nearest.tolist(), strict=True)):
+            if gap >= least or row in kept.values():  # a gap can have grown only if that row was replaced
+                distances = self._distances(extended[i], norms[i])
+                if distances[distances.argmin()] >= least:
+                    kept[i], least = self._store(points[i], norms[i], distances), self._least_gap()
+        return list(kept.items())
 
     def _least_gap(self) -> float:
         """How far a new point must be from every row."""
-        return max(self._spacing, self._gap.min()) if self._size == len(self._gap) else self._spacing
+        full = self._size == len(self._gap)
+        return max(self._spacing, self._gap[self._gap.argmin()]) if full else self._spacing
 
-    def _distances(self, point: Array) -> Array:
-        columns = self._columns[:, : self._size]
-        return point.dot(columns[:-1]) + columns[-1] + point.dot(point)
+    def _distances(self, extended: Array, norm: float) -> Array:
+        return extended @ self._columns[:, : self._size] + norm
 
-    def _write(self, rows: int | slice, points: Array) -> None:
-        self._points[rows] = points
-        self._columns[:-1, rows], self._columns[-1, rows] = -2 * points.T, (points * points).sum(axis=-1)
-
-    def _store(self, point: Array, distances: Array) -> int:
+    def _store(self, point: Array, norm: float, distances: Array) -> int:
         """Give a row to `point`, which is at `distances` from the rows so far, and update the neighbours."""
         gap, neighbour = self._gap[: self._size], self._neighbour[: self._size]
         row = self._size if self._size < len(self._gap) else int(gap.argmin())
         nearer = distances < gap
-        orphans = np.flatnonzero((neighbour == row) & ~nearer).tolist()  # their neighbour is replaced
-        gap[nearer], neighbour[nearer] = distances[nearer], row
-        self._write(row, point)
+        orphans = ((neighbour == row) & ~nearer).nonzero()[0].tolist() if row < self._size else []
+        neighbour[nearer] = row
+        np.minimum(gap, distances, out=gap)
+        self._columns[:-1, row], self._columns[-1, row] = -2 * point, norm
         self._size = max(self._size, row + 1)
         self._link(row, distances)
-        for orphan in orphans:
-            self._link(orphan, self._distances(self._points[orphan]))
+        for orphan in orphans:  # their neighbour has been replaced
+            column = self._columns[:, orphan]
+            self._link(orphan, self._distances(np.append(column[:-1] / -2, 1), column[-1]))
         return row
 
     def _link(self, row: int, distances: Array) -> None:

@@ -25,7 +25,7 @@ from libc.string cimport memcpy, memmove
 
 from lpc_ros.control._gemm cimport Matrix
 from lpc_ros.control._linalg cimport (
-    T, add, axpy, block, clip, copy, dense, dot, multiply, multiply_add, row, symmetrise_top, view, wrap
+    T, add, axpy, block, clip, copy, dense, dot, multiply, multiply_add, row, symmetrise, view, wrap
 )
 from lpc_ros.control.learning._dynamics cimport Dynamics
 from lpc_ros.control.resampled._actor cimport Actor
@@ -210,7 +210,7 @@ cdef class DDP:
         add(2, block(Vxx, 0, n, n, kept), Vxx_fz)
         multiply_add(1, T(fz), Vxx_fz, 1, self.Qzz)
         add(1, block(Vxx, n, n, kept, kept), self.Qzz)
-        symmetrise_top(self.Qzz, self.m)
+        symmetrise(self.Qzz, self.m)
 
     cdef void update_actor(self, int j) nogil:
         """A side of the box that `input_step_max` sets, and no fixed limit, follows the input before."""
@@ -245,7 +245,7 @@ cdef class DDP:
         multiply_add(1, Quu, K, 2, Quu_K)
         self.Vxx = block(self.Qzz, m, m, size, size)
         multiply_add(1, T(K), Quu_K, 1, self.Vxx)
-        symmetrise_top(self.Vxx, self.n)
+        symmetrise(self.Vxx, self.n)
 
     cdef inline double allowed(self, int i, double u, const double* z) nogil:
         """The nearest value of input i that the limits allow in the row z."""
