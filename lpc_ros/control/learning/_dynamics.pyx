@@ -7,11 +7,26 @@ from libc.string cimport memcpy, memset
 from lpc_ros.control._gemm cimport Matrix
 from lpc_ros.control._linalg cimport clip, dense, dot, row, wrap
 
+import functools
+
 import numpy as np
 
 from lpc_ros.control.basis import product_table
 
 GROWTH = 4.0  # factor by which a variable's highest power may grow beyond the data, before it is held
+
+
+@functools.lru_cache(maxsize=8)
+def _tables(terms, shape):
+    """`product_table` as arrays, which all evaluators of one model share."""
+    padded = np.ndarray(shape, np.intc, terms).tolist()
+    pairs, chosen, derivatives = product_table([[tuple([f for f in t if f >= 0]) for t in b] for b in padded])
+    return (
+        np.array(pairs, np.intc).reshape(-1, 2),
+        np.array(chosen, np.intc),
+        np.array(sum(derivatives, []), np.intc).reshape(-1, 4),
+        np.cumsum([0, *map(len, derivatives)], dtype=np.intc),
+    )
 
 
 @cython.final
@@ -31,16 +46,13 @@ cdef class Dynamics:
         self.angles, self.sign_of = features.angles.astype(np.intc), features.sign_of.astype(np.intc)
         self.heading, self.centre, self.gain = features.heading, features.centre, features.gain
         self.low, self.high, self.sign_gain = features.low, features.high, features.sign_gain
-        bases = [[tuple([f for f in term if f >= 0]) for term in basis] for basis in terms.tolist()]
-        pairs, chosen, derivatives = product_table(bases)
-        self.pairs, self.terms = np.array(pairs, np.intc).reshape(-1, 2), np.array(chosen, np.intc)
-        self.derivatives = np.array(sum(derivatives, []), np.intc).reshape(-1, 4)
-        self.first_derivative = np.cumsum([0, *map(len, derivatives)], dtype=np.intc)
-        self.products = np.ones(len(pairs) + 1)
+        tables = _tables(terms.astype(np.intc).tobytes(), terms.shape)
+        self.pairs, self.terms, self.derivatives, self.first_derivative = tables
+        self.products = np.ones(self.pairs.shape[0] + 1)
         used = terms[model.fitted[:, self.variables :] != 0]
         powers = (used[:, :, None] == np.arange(self.variables)).sum(axis=1).max(axis=0, initial=2)
         self.reach = (GROWTH ** (1 / powers) - 1) / 2  # of each variable beyond the data, in ranges
-        varying = np.setdiff1d(np.arange(self.n), model.invariant_states)
+        varying = sorted(set(range(self.n)) - set(model.invariant_states))
         self.watched = np.flatnonzero(features.of_states(varying)[: self.variables]).astype(np.intc)
         self.seen = np.array([features.low, features.high])
         self.weights, self.load = model.weights, model.load

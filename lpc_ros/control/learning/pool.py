@@ -103,7 +103,7 @@ class Pool:
 
     def _points(self, z: Array) -> Array:
         """Windows are compared by their present inputs and states, in the model's units."""
-        return self._dynamics.regressors(z, 0).take(self._present, axis=1)
+        return self._dynamics.regressors(z, 0)[:, self._present]
 
     def _take_offers(self) -> None:
         if not self._waiting:
