@@ -23,8 +23,8 @@ def next_step(args: argparse.Namespace, dataset: Dataset, assessment: Assessment
     advice, steps = assessment.obstacles + assessment.doubts, {}
     if assessment.useless:
         if states and inputs and args.state:
-            words = _without(args, dataset, states, inputs)
-            steps["To judge the other signals"] = _inspect(words, dataset.dt and args.dt, dataset)
+            fewer = _without(args, dataset, states, inputs)
+            steps["To judge the other signals"] = _inspect(fewer, dataset.dt and args.dt, dataset)
     elif assessment.longer_dt:
         steps["To judge a longer period"] = _inspect(args, assessment.longer_dt, dataset)
     elif any(PROBE in line for line in advice) and (line := probe_command(args, dataset)):

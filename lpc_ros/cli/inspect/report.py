@@ -19,7 +19,8 @@ def describe(dataset: Dataset, assessment: Assessment, baseline: list[dict[str, 
     data, held_out = dataset.transitions, assessment.held_out
     delays = assessment.delays or [Delay(None, 0, False)] * data.u.shape[1]
     changes = (data.u != np.roll(data.u, 1, axis=0))[1:].sum(axis=0)
-    kinds, stop, effect_error = assessment.kinds, assessment.stop, held_out and held_out.effect_error
+    kinds, stop = assessment.kinds, assessment.stop
+    effect_error = held_out.effect_error if held_out else None
     bands = excited_bands(assessment.data, kinds.are("position") if kinds else False) / (dataset.dt or np.nan)
     notes = list(assessment.notes)
     if unbeaten := [each["name"] for each in baseline if not each["beaten"]]:

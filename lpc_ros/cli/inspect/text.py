@@ -86,10 +86,10 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
             "The model is a guess above that band."
         )
     if known := sorted((e["effect_error"], e["name"]) for e in inputs if e["effect_error"] is not None):
-        names = {_error(error): name for error, name in (known[0], known[-1])}
+        extremes = {_error(error): name for error, name in (known[0], known[-1])}
         ends = [
-            f"{error} for {name if len(names) > 1 or not known[1:] else 'each'}"
-            for error, name in names.items()
+            f"{error} for {name if len(extremes) > 1 or not known[1:] else 'each'}"
+            for error, name in extremes.items()
         ]
         yield f"Uncertainty of an input's effect: {'from ' * (len(ends) > 1)}{' to '.join(ends)}."
 

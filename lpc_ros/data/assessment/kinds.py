@@ -140,11 +140,11 @@ class _Evidence:
         )
         np.fill_diagonal(pairs, False)
         # Under sines, a joint that is a quarter period ahead of another looks like its rate.
-        pairs &= ~pairs.any(axis=0)[:, None] | (alike >= (alike * pairs).max(axis=0))
+        pairs &= ~pairs.T.any(axis=1, keepdims=True) | (alike >= (alike * pairs).max(axis=0))
         servos = np.isin(states, self.state[self.own_units | (self.share > CLOSELY)])
-        self._rate_of_servo = pairs[:, servos].any(axis=1)
+        self._rate_of_servo = np.asarray(pairs[:, servos].any(axis=1))
         pairs[np.ix_(servos, servos)] = False
-        self.has_rate = pairs.any(axis=0)
+        self.has_rate = np.asarray(pairs.any(axis=0))
         driven = (servos | np.isin(states, self.moved[self.rate_share > LOOSELY])) & ~self.has_rate
         pairs[np.ix_(driven, ~servos)] |= self._carry(driven, ~servos, angles)
         np.fill_diagonal(pairs, False)

@@ -131,7 +131,8 @@ def _fit_and_rehearse(
     bar.update()
     delay, most = possible_delay(found.delays), window_history(data)
     if delay > most:
-        problem = f"a delay of up to {delay} ticks is more than the longest history, {most}"
+        late = listed("input", compress(data.input_names, (each.at_most > most for each in found.delays)))
+        problem = f"the delay of {late}, up to {delay} ticks, is more than the longest history, {most}"
         found.obstacles.append(_lengthen(found, dataset, delay / max(most / 2, 1), problem))
         return
     found.history, held_out = choose_history(data, found.delays, found.angles)
