@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpc_ros.control.cost import Cost
+from lpc_ros.control.dead_band import DeadBand
 from lpc_ros.control.direct.method import Direct
 from lpc_ros.control.health import doubts
 from lpc_ros.control.learning.excitation import require_excitation
@@ -86,6 +87,7 @@ class Controller:
         window = self._filter.measured if self._direct else self._filter.window
         self._x, self._past, self._previous = window[m : m + n], window[m + n :], window[m + n : 2 * m + n]
         self._monitor = FaultMonitor(self._learner, data, self.limits)
+        self._dead_band = DeadBand(self.model, settings.servo_states)
         self.report: StepReport | None = None
         self.warnings = doubts(settings, self.model, data)
         self._plan: Plan | None = None
@@ -252,6 +254,8 @@ class Controller:
     def _limit(self, command: Array, x: Array, preview: Array) -> tuple[Array, bool]:
         """The nearest allowed command, and whether it is at a limit."""
         limits, box = self.limits, self.limits.box
+        if self.settings.servo_states:
+            command = self._dead_band.apply(command, self._previous, x, preview)
         if limits.on_state:
             self._monitor.note_state(x, preview[0], limits)
         if limits.on_lead and (abs(command - x[limits.servo_states]) >= limits.lead_max).any():

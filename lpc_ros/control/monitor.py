@@ -2,6 +2,8 @@
 
     Hypothesis                 Evidence                                          Then
     as expected                none of the below                                 the filter updates everything
+    at rest                    no state moves by more than its noise             the weights stay, or they would
+                                                                                 drift with that noise
     bad readings               a miss larger than the state's range in the log   nothing is learned
     a load                     innovations that keep to one side                 the load is estimated afresh
     an input without effect    the plant moves as if the input were off          back to a checkpoint, and no
@@ -61,6 +63,7 @@ class FaultMonitor:
             np.mean(self._effects(learner.pool.z[:: len(learner.pool) // 50 + 1])[0] ** 2, 0)
         )
         noise = 2 * self._model.noise[0] + self._model.noise[1] + self._model.load_variance
+        self._noise = GATE * np.sqrt(self._model.noise[0] + self._model.noise[1])
         self._evident = np.maximum(np.sqrt(noise)[self._driven] * GATE, SLIGHT * self._usual)
         self._recent = np.zeros((BLOCK * BLOCKS, len(self._filter.measured)))
         self.reset()
@@ -73,6 +76,7 @@ class FaultMonitor:
         self._side = [0] * len(self._inputs)  # the limit that each input touched last
         self._held = [0] * len(self._inputs)  # and for how many ticks it has been there
         self._swings: list[list[int]] = [[] for _ in self._inputs]  # when it went from one limit to the other
+        self._resting = False
         self._strained = False  # whether a limit has bound during this probation
         self._outside = 0  # ticks for which a state has been at its soft limit
         self._last_bad = -LONG
@@ -89,11 +93,12 @@ class FaultMonitor:
         self._tick += 1
         if not estimator.compare(x):
             estimator.restart()
+            self._calm += 1
             return None
         if not (estimator.miss < 2 and estimator.extent < OVERFLOW):
             self._reject()
             return estimator.error.copy()
-        estimator.update(not self.stalled)
+        estimator.update(not (self.stalled or self._resting))
         if self.stalled:
             self._model.load[:] = self._checkpoints[0].load
         else:
@@ -103,7 +108,14 @@ class FaultMonitor:
         self._recent[self._stored % len(self._recent)] = estimator.measured
         self._stored += 1
         if self._stored % BLOCK == 0:
-            self._look_for_stalls()
+            rows = np.arange(max(self._stored - len(self._recent), 0), self._stored) % len(self._recent)
+            features, ticks = self._model.features, self._recent[rows]
+            z, x_next = (
+                ticks[:, features.m + features.n :].copy(),
+                ticks[:, features.m : features.m + features.n],
+            )
+            self._resting = bool((x_next.std(axis=0) < self._noise).all())
+            self._look_for_stalls(z, x_next)
         return estimator.error.copy()
 
     def note(self, command: Array, box: list[tuple[float, float]]) -> bool:
@@ -163,7 +175,8 @@ class FaultMonitor:
         self._held[i] = self._held[i] + 1 if side == self._side[i] else 1
         if side * self._side[i] < 0:
             self._swings[i] = swings = [*self._swings[i][-2:], self._tick]
-            if len(swings) == 3 and self._tick - swings[0] <= 3 * BLOCK:
+            # Bang-bang control that goes as predicted, as in a swing-up, is no fault.
+            if len(swings) == 3 and self._calm < self._tick - swings[0] <= 3 * BLOCK:
                 self._warn(f"{self._inputs[i]} bangs between its limits: raise input_step_weight")
         elif self._held[i] > LONG:
             self._warn(
@@ -171,15 +184,10 @@ class FaultMonitor:
             )
         self._side[i] = side
 
-    def _look_for_stalls(self) -> None:
+    def _look_for_stalls(self, z: Array, x_next: Array) -> None:
         """A load that is being carried looks like an input without effect, until the input changes or can
         do no more. So an input is judged by its changes, or else at a limit by its level."""
         features = self._model.features
-        m, width = features.m, features.m + features.n
-        rows = self._recent[
-            np.arange(max(self._stored - len(self._recent), 0), self._stored) % len(self._recent)
-        ]
-        z, x_next = np.ascontiguousarray(rows[:, width:]), rows[:, m:width]
         due, expected = self._effects(z)
         shown = due + wrap(x_next - expected, features.angles)[:, self._driven]
         changing, level = due.std(axis=0), due[-BLOCK // 2 :].mean(axis=0)
