@@ -73,7 +73,10 @@ cdef class Objective:
 
     cdef void aim(self, const double* reference, bint warm) nogil:
         """Take the reference (horizon + 1, n). Unless `warm`, it was the same a tick ago."""
-        memcpy(&self.reference[0, 0], &self.reference[1, 0] if warm else reference, self.n * sizeof(double))
+        cdef const double* before = reference
+        if warm:
+            before = &self.reference[1, 0]
+        memcpy(&self.reference[0, 0], before, self.n * sizeof(double))
         memcpy(&self.reference[1, 0], reference, (self.horizon + 1) * self.n * sizeof(double))
 
     cdef void start(self, Matrix path) nogil:
