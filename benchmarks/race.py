@@ -118,6 +118,11 @@ class Entrant:
         return 1e3 * float(np.median(self.wall))
 
     @property
+    def mean(self) -> float:
+        """Of a tick, in ms of thread time."""
+        return 1e3 * float(np.mean(self.thread))
+
+    @property
     def tail(self) -> float:
         """The 99th percentile of a tick over its median, in thread time."""
         return float(np.divide(*np.percentile(self.thread, [99, 50])))

@@ -1,8 +1,9 @@
 """A tick is one call of `Controller.step`, learning included, on one thread. The peers are given the true
 model and the same weights, horizon and limits, are compiled for this machine, and start from their last plan.
 acados and Crocoddyl do one iteration a tick, and the others converge. The controllers take turns, one
-closed-loop run each, so that whatever else the machine does falls on all alike. Ticks are medians of wall
-time, with none left out; "p99 / median" is of thread time. The cost is a run's sum of e'Qe + u'Ru.
+closed-loop run each, so that whatever else the machine does falls on all alike. No tick is left out. Medians
+are of wall time, and means and percentiles of thread time. The mean is well above the median, because the
+fault monitor and the pool do their work in batches, every few ticks. The cost is a run's sum of e'Qe + u'Ru.
 """
 
 import argparse
@@ -96,29 +97,33 @@ def _rows(title: str, field: Field) -> list[list[str]]:
     ours = field[OURS]
     peers = [
         [name, f"{peer.median:.3f}", f"{ours.median / peer.median:.2f}"]
-        + [f"{np.median(ours.costs) / np.median(peer.costs):.3f}"]
+        + [f"{ours.mean / peer.mean:.2f}", f"{np.median(ours.costs) / np.median(peer.costs):.3f}"]
         for name, peer in field.items()
         if peer is not ours
     ]
-    first, *others = peers or [[""] * 4]
+    first, *others = peers or [[""] * 5]
     return [
-        [title, f"{ours.median:.3f}", f"{ours.tail:.1f}", *first],
-        *(["", "", "", *row] for row in others),
+        [title, f"{ours.median:.3f}", f"{ours.mean:.3f}", f"{ours.tail:.1f}", *first],
+        *(["", "", "", "", *row] for row in others),
     ]
 
 
 def run(quick: bool = False, no_node: bool = False) -> str:
     rounds = 1 if quick else ROUNDS
     with TemporaryDirectory() as folder, threadpool_limits(1):
+        written = _written(Path(folder))
+        settings = written[OURS].task.settings
+        sizes = f"history {settings.history}, horizon {settings.horizon}"
         fields = {
             "Van der Pol, horizon 10": _van_der_pol(),
             "… with an input limit that mostly binds": _van_der_pol(**within(0.15)),
             "… with `method: direct`": _direct(),
             "UR5 exactly as the peers model it, horizon 15": _ur5(),
-            "Written config, six joints by position": _written(Path(folder)),
+            f"Written config, six joints by position, {sizes}": written,
         }
         race(list(fields.values()), rounds)
         node = [] if no_node else [_node(Path(folder, "config.yaml"), 2.0 if quick else NODE_SECONDS)]
-    header = ["Problem", "Tick (ms)", "p99 / median", "Peer", "Its tick", "Tick over its", "Cost over its"]
+    header = ["Problem", "Median tick (ms)", "Mean", "p99 / median"]
+    header += ["Peer", "Its median", "Median over its", "Mean over its", "Cost over its"]
     table = markdown_table(header, [row for item in fields.items() for row in _rows(*item)])
     return "\n\n".join([f"Seeds 0 to {rounds - 1}, with 300 ticks each.", table, *node])
