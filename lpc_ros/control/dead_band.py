@@ -1,4 +1,4 @@
-"""A dead band for position servos. Without it, integral action makes one with static friction hunt for ever."""
+"""A dead band for position servos. Without it, integral action and static friction make a joint hunt."""
 
 from __future__ import annotations
 

@@ -2,8 +2,8 @@
 
     Hypothesis                 Evidence                                          Then
     as expected                none of the below                                 the filter updates everything
-    at rest                    no state moves by more than its noise             the weights stay, or they would
-                                                                                 drift with that noise
+    at rest                    no state moves by more than its noise             the weights stay, as they
+                                                                                 would drift with that noise
     bad readings               a miss larger than the state's range in the log   nothing is learned
     a load                     innovations that keep to one side                 the load is estimated afresh
     an input without effect    the plant moves as if the input were off          back to a checkpoint, and no

@@ -56,7 +56,7 @@ def compare(reference: Transitions | None, assessment: Assessment) -> list[dict[
     if reference is not None:
         for name, x, wanted in zip(reference.state_names, reference.x.T, reference.u.T, strict=False):
             errors[names.index(name.lstrip("/"))] = wanted - x
-    found, ours = [], np.median(trial.rehearsal.errors, axis=0)
+    found, ours = [], trial.rehearsal.error
     for j in (j for j in sorted(errors) if trial.tracked[j]):
         error = float(np.sqrt(np.mean(wrap(errors[j][:, None], [0] * (j in assessment.angles)) ** 2)))
         entry = {"name": data.state_names[j], "error": error, "expected_error": float(ours[j])}

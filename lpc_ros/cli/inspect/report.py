@@ -69,7 +69,7 @@ def describe(dataset: Dataset, assessment: Assessment, baseline: list[dict[str, 
             }
             for i, name in enumerate(data.state_names)
         ],
-        "rehearsal": assessment.trial and describe_tuning(assessment.data, assessment.trial),
+        "rehearsal": assessment.trial and describe_tuning(assessment.data, assessment.trial, dataset.dt),
         "old_controller": baseline,
         "notes": notes,
         "longer_dt": assessment.longer_dt,

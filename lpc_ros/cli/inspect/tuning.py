@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,12 +11,15 @@ import numpy as np
 from lpc_ros.cli.inspect.listing import aligned
 from lpc_ros.cli.inspect.wiring import Section
 from lpc_ros.control.transitions import Transitions
+from lpc_ros.data.assessment.advice import MOST_NAMES, listed
+from lpc_ros.data.assessment.loop import Margins
 from lpc_ros.data.assessment.trial import Trial
 
 CAVEAT = "A rehearsal cannot show what the log never saw: other ranges, speeds, loads or contacts."
+SURPRISE = 3.0  # factor between the rehearsed error and either end of the range to expect
 
 
-def describe_tuning(data: Transitions, trial: Trial) -> dict[str, Any]:
+def describe_tuning(data: Transitions, trial: Trial, dt: float | None) -> dict[str, Any]:
     """The report's entry `rehearsal`."""
     rehearsal, logged = trial.rehearsal, np.diff(data.u, axis=0)[data.follows[1:]]
     errors, changes, saturated = rehearsal.errors, rehearsal.command_change, rehearsal.saturated
@@ -25,16 +29,21 @@ def describe_tuning(data: Transitions, trial: Trial) -> dict[str, Any]:
         "plants": len(rehearsal.runs),
         "response_ticks": trial.response,
         "horizon": rehearsal.settings.horizon,
+        "noise_inflation": rehearsal.settings.noise_inflation,
+        "margins": _margins(trial.tuning.margins, dt),
+        "possible_gain": trial.possible_gain,
         "tick_seconds": rehearsal.tick_time,
         "states": [
             {
                 "name": name,
                 "tracked": bool(trial.tracked[i]),
-                "error": float(np.median(errors[:, i])),
+                "weighted": bool(trial.tuning.state_weight[i]),
+                "error": error,
+                "error_range": [error / SURPRISE, error * SURPRISE],
                 "worst_error": float(errors[:, i].max()),
                 "logged_std": float(trial.spread[i]),
             }
-            for i, name in enumerate(data.state_names)
+            for i, (name, error) in enumerate(zip(data.state_names, rehearsal.error.tolist(), strict=True))
         ],
         "inputs": [
             {
@@ -49,18 +58,46 @@ def describe_tuning(data: Transitions, trial: Trial) -> dict[str, Any]:
     }
 
 
+def _margins(margins: Margins, dt: float | None) -> dict[str, float | None]:
+    """None stands for a margin without bound."""
+    found = {
+        "gain_up_db": 20 * math.log10(margins.gain_up),
+        "gain_down_db": 20 * math.log10(margins.gain_down),
+        "phase_degrees": margins.phase,
+        "delay_ticks": margins.delay,
+        "crossover_hz": margins.crossover / (2 * math.pi * dt) if dt and margins.crossover else math.inf,
+    }
+    return {name: value if math.isfinite(value) else None for name, value in found.items()}
+
+
+def _format_margins(margins: dict[str, float | None], dt: float | None) -> str:
+    up, down, phase, delay, crossover = margins.values()
+    gains = [f"{sign}{value:.1f} dB" for sign, value in (("+", up), ("-", down)) if value is not None]
+    text = f"gain {' and '.join(gains) or 'unbounded'}"
+    if phase is None or delay is None:
+        return f"{text}; the loop's gain stays under 1"
+    text += f", phase {phase:.0f}°, delay {delay:.3g} ticks" + (f" ({delay * dt:.2g} s)" if dt else "")
+    return text + (f", crossover at {crossover:.2g} Hz" if crossover else "")
+
+
 def format_tuning(found: dict[str, Any], dt: float | None, verbose: bool) -> Iterator[str]:
     """The lines for what `describe_tuning` found."""
+    yield f"Margins of the worst loop, on the model: {_format_margins(found['margins'], dt)}."
+    tracked = [each for each in found["states"] if each["tracked"]]
+    yield f"Give a reference for {listed('state', (each['name'] for each in tracked))}."
+    if rough := [each["name"] for each in found["states"] if each["weighted"] and not each["tracked"]]:
+        yield f"  A rough one will do for {listed('state', rough)}. To need none there, use --track."
     yield (
         f"Rehearsal on models of the plant, tuned to respond in {found['response_ticks']} ticks: "
         f"{'passed' if found['passed'] else 'failed'}"
     )
+    if not verbose and len(tracked) > MOST_NAMES + 1:
+        tracked = sorted(tracked, key=lambda each: -each["error"] / each["logged_std"])[:MOST_NAMES]
     rows = [
-        (each["name"], *(f"{each[key]:.2g}" for key in ("error", "worst_error", "logged_std")))
-        for each in found["states"]
-        if each["tracked"]
+        (each["name"], "{:.2g} to {:.2g}".format(*each["error_range"]), f"{each['logged_std']:.2g}")
+        for each in tracked
     ]
-    yield from aligned(("state", "RMS error to expect", "on the worst model", "std in the log"), rows)
+    yield from aligned(("state", "RMS error to expect on motion like the log's", "std in the log"), rows)
     if not verbose:
         return
     rows = [
@@ -89,7 +126,7 @@ def tuning_sections(trial: Trial) -> list[Section]:
 
     return [
         (
-            "Tuned by margins, and rehearsed. For gentler commands raise noise_inflation or input_step_weight.",
+            "Tuned by margins, and rehearsed. For gentler commands, raise input_step_weight.",
             values(
                 "state_weight",
                 "input_weight",
@@ -105,7 +142,7 @@ def tuning_sections(trial: Trial) -> list[Section]:
             values("input_min", "input_max", "servo_states", "input_lead_max"),
         ),
         (
-            "Soft limits: the recorded range and as much again on each side. Add trip_min and trip_max.",
+            "Soft limits, beyond the recorded range, where a state needs them. Add trip_min and trip_max.",
             values("state_min", "state_max"),
         ),
     ]

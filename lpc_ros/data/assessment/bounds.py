@@ -15,6 +15,7 @@ from lpc_ros.data.assessment.kinds import Kinds, drives_base
 # Of a signal's range, beyond the log on either side. A move in half the time takes twice the speed, but four
 # times the effort.
 MARGIN, EFFORT_MARGIN, STATE_MARGIN = 0.5, 1.5, 1.0
+SAME_UNIT = 10  # factor between two joints' ranges, beyond which one is taken to be a gripper or a slide
 SATURATED = 0.002  # share of the samples at one extreme value, which a free peak never has
 
 
@@ -32,8 +33,8 @@ def find_bounds(data: Transitions, model: Model, kinds: Kinds) -> Bounds:
     """Bounds from the recorded ranges. Angles and invariant states have none."""
     low, high = _widened(data.x, STATE_MARGIN, ~np.isin(np.arange(data.x.shape[1]), kinds.positions))
     free = [*model.features.angles, *model.invariant_states]
-    if min(kinds.servo_states) >= 0:  # the limits on the targets and their leads bound everything else
-        free += sorted(set(range(data.x.shape[1])) - set(kinds.servo_states))
+    if min(kinds.servo_states) >= 0:  # the limits on the targets and their leads bound every state
+        free = list(range(data.x.shape[1]))
     low[free], high[free] = -math.inf, math.inf
     # A target that leads by no more than in the log cannot make its joint faster than in the log.
     servos = np.array(kinds.servo_states)
@@ -47,7 +48,7 @@ def _input_limits(data: Transitions, kinds: Kinds) -> tuple[Array, Array]:
     least, most, positions = data.u.min(axis=0), data.u.max(axis=0), kinds.are("position")
     efforts = kinds.are("effort")
     low, high = _widened(data.u, np.where(efforts, EFFORT_MARGIN, MARGIN), ~positions)
-    # An input that never changed its sign may be unable to, though gravity keeps a joint's effort on one side.
+    # An input that never changed its sign may be unable to, but an effort may just have been carrying weight.
     low = np.where(efforts | (least < 0), low, low.clip(min=0))
     high = np.where(efforts | (most > 0), high, high.clip(max=0))
     # One that was seen at its limit has no more.
@@ -56,8 +57,9 @@ def _input_limits(data: Transitions, kinds: Kinds) -> tuple[Array, Array]:
     # Stopping must be within the limits, unless zero is so far away that it cannot mean "off".
     near = drives_base(data) | (np.maximum(least, -most) < most - least)
     low, high = np.where(near, low.clip(max=0), low), np.where(near, high.clip(min=0), high)
-    targets = _widened(data.u, MARGIN, False)
-    return np.where(positions, targets[0], low), np.where(positions, targets[1], high)
+    # A joint that this log hardly moved gets the room of the one that moved most.
+    room = STATE_MARGIN * np.minimum(np.max((most - least) * positions), SAME_UNIT * (most - least))
+    return np.where(positions, least - room, low), np.where(positions, most + room, high)
 
 
 def _widened(values: Array, margin: Array | float, signed: np.ndarray | bool) -> tuple[Array, Array]:

@@ -54,7 +54,7 @@ class Observer:
 class Loop:
     """The loop around `model`, at the point of `data` where its slopes (points, n, window) are most typical.
 
-    `moves` (k, m) are the changes of the inputs that the log's motion needs, and that move suppression resists.
+    `moves` (k, m) are the changes of the inputs that the log's motion needs, which move suppression resists.
     """
 
     def __init__(self, model: Model, data: Transitions, slopes: Array, moves: Array) -> None:

@@ -69,6 +69,11 @@ class Rehearsal:
         return np.array([_rms(run.x - run.reference) for run in self.runs])
 
     @property
+    def error(self) -> Array:
+        """Its median (n,) over the runs."""
+        return np.median(self.errors, axis=0)
+
+    @property
     def largest_error(self) -> Array:
         return np.max([np.abs(run.x - run.reference).max(axis=0) for run in self.runs], axis=0)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from lpc_ros.control.cost import wrap
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array, Transitions
-from lpc_ros.data.assessment.advice import PROBE
+from lpc_ros.data.assessment.advice import PROBE, listed
 from lpc_ros.data.assessment.bounds import Bounds
 from lpc_ros.data.assessment.held_out import HeldOut
 from lpc_ros.data.assessment.rehearsal import Rehearsal, Rehearser
@@ -31,6 +32,7 @@ class Trial:
     rehearsal: Rehearsal
     tracked: NDArray[np.bool_]  # the states whose errors count
     spread: Array  # the standard deviation of each state in the log
+    possible_gain: float  # factor by which the inputs may act more strongly than the model has it
 
     @property
     def response(self) -> int:
@@ -38,8 +40,8 @@ class Trial:
 
     @property
     def error_share(self) -> Array:
-        """The error of each tracked state on the worst plant, over its spread; 0 for the other states."""
-        return self.rehearsal.errors.max(axis=0) / self.spread * self.tracked
+        """The typical error of each tracked state, over its spread; 0 for the other states."""
+        return np.divide(self.rehearsal.error, self.spread, out=0 * self.spread, where=self.tracked)
 
     @property
     def in_control(self) -> bool:
@@ -60,14 +62,14 @@ def choose_tuning(
 ) -> Trial:
     """Rehearse the best tuning, and if it loses control ever more robust ones. Calls `advance` after each."""
     undriven = held_out.undriven if held_out else np.zeros(data.x.shape[1], dtype=bool)
-    tuner = Tuner(model, data, undriven, track)
+    tuner = Tuner(model, data, undriven, track, bounds.kinds.positions)
     rehearser = Rehearser(data, model, held_out.fits if held_out else [], tuner.tracked)
     centred, angles = data.x.copy(), model.features.angles
     centred[:, angles] = wrap(data.x[:, angles] - model.features.heading, list(range(len(angles))))
     tunings, trials = tuner.tunings(), []
     while tunings and len(trials) < ATTEMPTS:
         rehearsal = rehearser.rehearse(_settings(tunings[0], model, bounds), ROUGH)
-        trials.append(Trial(tunings[0], rehearsal, tuner.tracked, centred.std(axis=0)))
+        trials.append(Trial(tunings[0], rehearsal, tuner.tracked, centred.std(axis=0), tuner.possible_gain))
         advance()
         if trials[-1].in_control:
             return trials[-1]
@@ -100,11 +102,19 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
     if not trial.in_control:
         failure = "lost the plant" if trial.rehearsal.lost else "made the commands shake"
         return [f"in rehearsal, no tuning kept control, and the written one {failure}: {PROBE}"]
-    return [
-        f"in rehearsal, state {name} is off by {share:.0%} of its spread in the log: {PROBE}"
-        for name, share in zip(data.state_names, trial.error_share, strict=True)
-        if share > MOST_ERROR
-    ]
+    doubts = []
+    if trial.possible_gain > trial.tuning.tolerated_gain:
+        doubts.append(
+            f"under feedback the log leaves open that the inputs act {trial.possible_gain:.2g} times as "
+            f"strongly as fitted, and the loop stands {trial.tuning.tolerated_gain:.2g} times: {PROBE}"
+        )
+    if not trial.passed:
+        states = listed("state", compress(data.state_names, trial.error_share > MOST_ERROR))
+        doubts.append(
+            f"in rehearsal, the error of {states} is up to {trial.error_share.max():.0%} of the spread in "
+            f"the log: {PROBE}"
+        )
+    return doubts
 
 
 def rounded(values: Array, digits: int = 6) -> list[float]:

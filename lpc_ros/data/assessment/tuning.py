@@ -17,6 +17,7 @@ from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.transitions import Array, Transitions
 from lpc_ros.data.assessment.loop import FREQUENCIES, Loop, Margins, margins
+from lpc_ros.data.assessment.reverse import possible_gain
 
 RESPONSES = (2, 3, 4, 6, 8, 12, 18, 27, 40, 60)  # ticks
 INFLATIONS = (1, 3, 10, 30, 100)
@@ -31,6 +32,7 @@ UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by
 CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
 ROUGHEST = 2.0  # times the log's roughness, the most that feedback may add
 LEAST_DELAY_MARGIN = 1.0  # ticks, since a command may always come a tick late
+LEAST_GAIN_MARGIN = 2.0
 SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the log's motion
 
 
@@ -43,17 +45,26 @@ class Tuning:
     noise_inflation: float
     margins: Margins
     error: Array  # (n,): the RMS tracking error that the linearised loop has on the log
-    fragility: float  # the peak of the complementary sensitivity times the model's likely error
+    peak: (
+        float  # of |T| ω in rad per tick: the loop's gain on an error that grows with frequency, as lag does
+    )
     roughness: float  # that feedback adds to the commands, over the log's
 
     @property
     def shortfall(self) -> float:
         """The factor by which the loop misses what is required of it, or 1."""
-        return max(1.0, LEAST_DELAY_MARGIN / self.margins.delay, self.roughness / ROUGHEST)
+        margins = LEAST_DELAY_MARGIN / self.margins.delay, LEAST_GAIN_MARGIN / self.tolerated_gain
+        return max(1.0, *margins, self.roughness / ROUGHEST)
 
     @property
-    def cost(self) -> float:
-        return self.fragility * np.hypot(CALM, self.roughness) ** 0.25
+    def tolerated_gain(self) -> float:
+        """The gain margin, or less where the small-gain theorem allows less for a tick of lag as well."""
+        return min(self.margins.gain_up, 1 + 1 / self.peak)
+
+    def cost(self, tracked: NDArray[np.bool_]) -> float:
+        """The error, which is worth cutting only while it falls faster than fragility and roughness grow."""
+        error, fragility = np.exp(np.mean(np.log(self.error[tracked]))), 1 + UNSEEN_LAG * self.peak
+        return float(np.nan_to_num(error * fragility * np.hypot(CALM, self.roughness) ** 0.25, nan=np.inf))
 
 
 def linearise(model: Model, data: Transitions) -> Array:
@@ -68,7 +79,7 @@ class Tuner:
     An input's size is half its range. A state's is how far steps of that size move it within the response
     time, so that a position and its rate, or a heavy joint and a light one, are all corrected about as fast.
     Only the states in `track` get a weight. Without it all do but the `undriven` ones, and `tracked` marks
-    those that can rest at a chosen value.
+    those that can rest at a chosen value, which of a mechanism only its `positions` do.
     """
 
     def __init__(
@@ -77,6 +88,7 @@ class Tuner:
         data: Transitions,
         undriven: NDArray[np.bool_],
         track: Sequence[int] | None,
+        positions: Sequence[int] = (),
     ) -> None:
         self._n, self._m = n, m = data.x.shape[1], data.u.shape[1]
         slopes = linearise(model, data)
@@ -85,8 +97,9 @@ class Tuner:
         self._slopes = (
             slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
         )
-        taps = np.median(slopes, axis=0).reshape(n, -1, m + n)[:, :, :m] / model.step_size[:, None, None]
-        self._delay = int(np.linalg.norm(taps, axis=0).argmax(axis=0).max())  # of the latest input
+        taps = np.median(slopes, axis=0).reshape(n, -1, m + n)[:, :, :m]
+        acting = np.linalg.norm(taps / model.step_size[:, None, None], axis=0).argmax(axis=0)
+        self._delay, self.possible_gain = int(acting.max()), possible_gain(model, data, taps)
         self._noise = np.sqrt(model.noise[0] + model.noise[1]) / self._state_size
         if track:
             self.tracked = np.isin(np.arange(n), track)
@@ -94,6 +107,8 @@ class Tuner:
         else:
             held = model.features.held(self._slopes.mean(axis=0))
             self.tracked = self._can_rest(held, model.step_size / self._state_size, undriven)
+            if self.tracked[list(positions)].any():
+                self.tracked &= np.isin(np.arange(n), positions)
             self._importance = np.where(self.tracked, 1.0, MINOR_WEIGHT * ~undriven)
         self._loop = Loop(
             model, data, slopes, _moves(data, self.tracked & ~np.isin(np.arange(n), model.features.angles))
@@ -105,27 +120,18 @@ class Tuner:
         """Every response with every inflation, the best first."""
         loop, found = self._loop, []
         observers = [loop.observer(inflation) for inflation in INFLATIONS]
-        unseen = UNSEEN_LAG * FREQUENCIES
         for response in RESPONSES:
             Q = self._importance / (self._reach(self._delay + response) * self._state_size) ** 2
-            W, horizon = (
-                (response / EVEN_RESPONSE / self._input_size) ** 2,
-                self._delay + max(HORIZON, 2 * response),
-            )
+            W = (response / EVEN_RESPONSE / self._input_size) ** 2
+            horizon = self._delay + max(HORIZON, 2 * response)
             regulator = loop.regulator(Q, W, horizon)
             for inflation, observer in zip(INFLATIONS, observers, strict=True):
                 T = loop.sensitivity(regulator, observer)
-                fragility = 1 + np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * unseen)
+                peak = np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * FREQUENCIES) + 1e-300
                 roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
                 error = loop.error(regulator, observer)
-                found.append(
-                    Tuning(response, Q, W, horizon, inflation, margins(T), error, fragility, roughness)
-                )
-        return sorted(found, key=lambda each: (each.shortfall, self.cost(each)))
-
-    def cost(self, tuning: Tuning) -> float:
-        error = np.exp(np.mean(np.log(tuning.error[self.tracked])))
-        return float(np.nan_to_num(error * tuning.cost, nan=np.inf))
+                found.append(Tuning(response, Q, W, horizon, inflation, margins(T), error, peak, roughness))
+        return sorted(found, key=lambda each: (each.shortfall, each.cost(self.tracked)))
 
     def _reach(self, ticks: int) -> Array:
         """How far steps of the inputs move each state within `ticks`, at a typical place in the log."""
@@ -151,7 +157,7 @@ class Tuner:
 
 
 def _moves(data: Transitions, tracked: NDArray[np.bool_]) -> Array:
-    """The changes per tick (k, m) of the log's inputs, smoothed, less those that holding the states explains."""
+    """The smoothed changes (k, m) of the log's inputs, less those that holding the states explains."""
     u, x = (each - each.mean(axis=0) for each in (data.u, data.x[:, tracked]))
     holding = np.linalg.lstsq(x, u, rcond=None)[0]
     changes = np.diff(u, axis=0) - np.diff(x, axis=0) @ holding
