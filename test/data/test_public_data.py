@@ -1,4 +1,4 @@
-"""Real recordings made by others, in the folder LPC_PUBLIC_DATA. docs/datasets.md credits them."""
+"""Real recordings made by others, in the folder LPC_PUBLIC_DATA. docs/inspect.md credits them."""
 
 import os
 from pathlib import Path

@@ -20,7 +20,7 @@ def describe(dataset: Dataset, assessment: Assessment, baseline: list[dict[str, 
     delays = assessment.delays or [Delay(None, 0, False)] * data.u.shape[1]
     changes = (data.u != np.roll(data.u, 1, axis=0))[1:].sum(axis=0)
     kinds, stop = assessment.kinds, assessment.stop
-    effect_error = held_out.effect_error if held_out else None
+    effect_error = held_out.effect_error if held_out and not assessment.obstacles else None
     bands = excited_bands(assessment.data, kinds.are("position") if kinds else False) / (dataset.dt or np.nan)
     notes = list(assessment.notes)
     if unbeaten := [each["name"] for each in baseline if not each["beaten"]]:
