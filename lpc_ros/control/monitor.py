@@ -175,8 +175,9 @@ class FaultMonitor:
         self._held[i] = self._held[i] + 1 if side == self._side[i] else 1
         if side * self._side[i] < 0:
             self._swings[i] = swings = [*self._swings[i][-2:], self._tick]
-            # Bang-bang control that goes as predicted, as in a swing-up, is no fault.
-            if len(swings) == 3 and self._calm < self._tick - swings[0] <= 3 * BLOCK:
+            # It is no fault of the loop if it goes as predicted, as in a swing-up, or follows bad readings.
+            surprised = self._calm < self._tick - swings[0] <= 3 * BLOCK and self._last_bad < swings[0]
+            if len(swings) == 3 and surprised:
                 self._warn(f"{self._inputs[i]} bangs between its limits: raise input_step_weight")
         elif self._held[i] > LONG:
             self._warn(

@@ -38,7 +38,7 @@ class Settings:
     state_weight: Any = option(
         REQUIRED,
         MATRIX,
-        "Q, the weight on the tracking errors: the diagonal, or the full matrix (nested, or flat row by row).",
+        "Q, the weight on tracking errors: the diagonal, or the full matrix (nested, or flat row by row).",
         live=True,
     )
     input_weight: Any = option(
@@ -115,7 +115,7 @@ class Settings:
     actor_basis: Any = option(
         None,
         BASIS,
-        "The actor's basis θ: a degree, or monomials of the states such as x1*x2. Unset: chosen from the data.",
+        "The actor's basis θ: a degree, or monomials such as x1 and x1*x2. Unset: chosen from the data.",
         minimum=1,
         method="direct",
     )
@@ -132,7 +132,8 @@ class Settings:
     convergence_weight: float = option(
         0.1,
         NUMBER,
-        "The OCP optimiser's weight R_d: larger takes smaller steps. In resampled, a multiple of input_weight.",
+        "The OCP optimiser's weight R_d: larger takes smaller steps. With method resampled, it is a "
+        "multiple of input_weight.",
         positive=True,
     )
     learning_rate: float = option(0.05, NUMBER, "Step size of gradient descent.", positive=True)
@@ -165,7 +166,8 @@ class Settings:
     servo_states: tuple[int, ...] = option(
         (),
         INTEGERS,
-        "For each input, the index of the state that it is a target position for, or -1 if it is none.",
+        "For each input, the index of the state that it is a target position for, or -1 if it is none. "
+        "Such a target rests while its joint stands within about two encoder counts of the reference.",
         minimum=-1,
         method="resampled",
     )

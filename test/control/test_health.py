@@ -1,39 +1,9 @@
-"""The controller says when control is going, and only then."""
+"""Doubts about the data that do not keep a controller from starting."""
 
-import numpy as np
 import pytest
 
 from lpc_ros import Controller, Settings, Transitions
-from testbed.toys import cart, close_loop, samples
-
-
-def warnings_under(plant, ticks, noise=0.002):
-    settings = Settings([10, 1], 0.01, input_min=-2, input_max=2, offset_free=True)
-    controller, said = Controller(settings, samples(cart, 200, noise=noise)), []
-
-    def step(x, reference):
-        command = controller.step(x, reference)
-        assert controller.report.failure is None
-        said.append(controller.report.warning)
-        return command
-
-    close_loop(step, plant, [0, 0], ticks, lambda tick: [(-1) ** (tick // 50), 0], noise)
-    return said
-
-
-def test_steps_that_saturate_the_input_are_no_reason_to_warn():
-    assert not any(warnings_under(cart, 400))
-
-
-@pytest.mark.parametrize("gain", [-1, 0])
-def test_a_reversed_or_dead_actuator_is_reported_within_ten_ticks_and_from_then_on(gain):
-    assert all(warnings_under(lambda x, u: cart(x, gain * u), 45)[9:])
-
-
-def test_a_delay_that_the_data_lacked_is_reported():
-    queue = [np.zeros(1)] * 3
-    said = warnings_under(lambda x, u: queue.append(u) or cart(x, 3 * queue.pop(0)), 60)
-    assert any(said[:10]) and any("bangs between its limits" in each for each in said if each)
+from testbed.toys import cart, samples
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,6 @@ def test_the_rival_has_a_fraction_of_the_present_controllers_error(case, trial_o
     assert outcome.rival.error < outcome.present.error / 3
 
 
-@pytest.mark.xfail(reason="the written loop is too aggressive, and its limits are the log's", strict=False)
 @pytest.mark.parametrize("case", ["reacher", "reacher_step", "reacher_torque", "car_far", "base_far"])
 def test_the_written_config_keeps_up_with_the_rival_calmly(case, trial_of):
     outcome = trial_of(case).measure(case)

@@ -10,7 +10,6 @@ from lpc_ros import Transitions
 from lpc_ros.control.cost import wrap
 from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning._filter import Filter
-from lpc_ros.control.learning._pool import Rows
 from lpc_ros.control.learning.fit import fit
 from lpc_ros.control.learning.model import Model
 from testbed.toys import close_loop
@@ -65,65 +64,72 @@ def test_predictions_and_their_derivatives(history, angles):
     np.testing.assert_allclose(Dynamics(model).jacobians(points), expected, rtol=1e-5, atol=1e-5)
 
 
-class JointFilter:
-    """The textbook extended Kalman filter over s = [x_k, x_k-1, load, weights] of a model with history 1."""
+def textbook_filter(model, seen, inputs):
+    """The extended Kalman filter over s = [x_k, x_k-1, load, weights]: yields s and P after each reading."""
+    s = np.r_[seen[1], seen[0], model.load, model.weights.ravel()]
+    P = block_diag(*np.r_[model.noise[0], model.noise[0], model.load_variance], *model.covariance)
+    mix = np.eye(len(s))
+    mix[4:6, 6:] = -block_diag(*model.typical)  # the log gives the load plus the typical step
+    P, Q = mix @ P @ mix.T, np.diag(np.r_[model.noise[1], 0, 0, model.noise[2], 0 * s[6:]])
+    for y, u, u_before in zip(seen[2:], inputs[1:], inputs):
 
-    def __init__(self, model, x, learns):
-        self.model, self.size = copy.deepcopy(model), model.weights.shape[1]
-        self.s = np.r_[x[1], x[0], model.load, model.weights.ravel()]
-        self.compose(
-            np.diag(np.r_[model.noise[0], model.noise[0], model.load_variance]),
-            np.vstack([np.zeros((4, 2 * self.size)), -block_diag(*model.typical)]),
-            model.covariance * learns,
-        )
-
-    def compose(self, given_weights, sensitivity, blocks):
-        both = np.vstack([sensitivity, np.eye(2 * self.size)])
-        self.P = both @ block_diag(*blocks) @ both.T
-        self.P[:6, :6] += given_weights
-
-    def step(self, u, u_before, y, noise):
-        def advance(s):
+        def advance(s, u=u, u_before=u_before):
             z = np.r_[u, s[:2], u_before, s[2:4]]
-            return np.r_[predict(self.model, z, s[6:].reshape(2, -1), s[4:6]), s[:2], s[4:]]
+            return np.r_[predict(model, z, s[6:].reshape(2, -1), s[4:6]), s[:2], s[4:]]
 
-        A = jacobian(advance, self.s)
-        s, P = advance(self.s), A @ self.P @ A.T
-        P[:6, :6] += np.diag(np.r_[noise[1], 0, 0, noise[2]])
-        gain = P[:, :2] @ np.linalg.inv(P[:2, :2] + np.diag(noise[0]))
-        self.s, self.P = s + gain @ (y - s[:2]), P - gain @ P[:2]
+        A = jacobian(advance, s)
+        s, P = advance(s), A @ P @ A.T + Q
+        K = P[:, :2] @ np.linalg.inv(P[:2, :2] + np.diag(model.noise[0]))
+        s, P = s + K @ (y - s[:2]), P - K @ P[:2]
+        yield s, P
 
-    def separate(self):
-        """Our two departures from it: the states' weights are uncorrelated, and may return to the log's."""
-        P, size = self.P, self.size
-        sensitivity = np.linalg.solve(P[6:, 6:], P[6:, :6]).T
-        blocks = P[6 : 6 + size, 6 : 6 + size], P[6 + size :, 6 + size :]
-        ways = self.model.fitted - self.s[6:].reshape(2, -1)
-        blocks = [
-            block + 0.01 * np.outer(way, way) * (way @ block @ way < (way @ way) ** 2)
-            for block, way in zip(blocks, ways, strict=True)
-        ]
-        self.compose(P[:6, :6] - sensitivity @ P[6:, :6], sensitivity, blocks)
-        return blocks
+
+def take(estimator, y, u):
+    estimator.update() if estimator.compare(y) else estimator.restart()
+    estimator.apply(u)
+
+
+def swinging(ticks):
+    rng = np.random.default_rng(1)
+    states, inputs = close_loop(lambda *_: rng.uniform(-2, 2, 1), pendulum, [0.3, 0], ticks)
+    return states[:-1] + NOISE * rng.normal(size=(ticks, 2)), inputs
 
 
 @pytest.mark.parametrize("learns", [False, True])
 def test_it_is_the_extended_kalman_filter(learns):
-    model, rng = model_of_a_pendulum(1)[0], np.random.default_rng(1)
-    states, inputs = close_loop(lambda *_: rng.uniform(-2, 2, 1), pendulum, [0.3, 0], 12)
-    seen = states + NOISE * rng.normal(size=states.shape)
-    ours, plain = Filter(model, False, learns, True), JointFilter(model, seen, learns)
-    for k, y in enumerate(seen[:-1]):
-        noise = model.noise.copy()
-        ours.observe(y)
+    model, (seen, inputs) = model_of_a_pendulum(1)[0], swinging(12)
+    # Ours leaves out the covariance between two states' weights, so only one state's are uncertain here.
+    model.covariance[:] *= np.reshape([0, learns], (2, 1, 1))
+    plain, size = textbook_filter(copy.deepcopy(model), seen, inputs), model.weights.shape[1]
+    ours = Filter(model, model.noise, np.inf, walk=0 * model.weights if learns else None)
+    for k, (y, u) in enumerate(zip(seen, inputs)):
+        take(ours, y, u)
         if k > 1:
-            plain.step(inputs[k - 1], inputs[k - 2], y, noise)
-            found = np.r_[ours.window_array[[1, 2, 4, 5]], model.load, model.weights.ravel()]
-            np.testing.assert_allclose(found, plain.s, atol=1e-7)
-            if learns:
-                np.testing.assert_allclose(model.covariance, plain.separate(), atol=1e-9)
-        ours.apply(inputs[k])
+            s, P = next(plain)
+            found = np.r_[ours.window[[1, 2, 4, 5]], model.load, model.weights.ravel()]
+            np.testing.assert_allclose(found, s, atol=1e-7)
+            np.testing.assert_allclose(model.covariance[1], P[-size:, -size:], atol=1e-9)
     assert (np.abs(model.weights - model.fitted).max() > 1e-3) == learns
+
+
+def test_without_news_the_weights_variance_walks_to_its_limit():
+    model, (seen, inputs) = model_of_a_pendulum(0)[0], swinging(101)
+    model.covariance[:] = 0
+    estimator = Filter(model, model.noise * [[1e20], [1], [1]], 4, walk=1 + 0 * model.weights, rate=1e-3)
+    for y, u in zip(seen, inputs):
+        take(estimator, y, u)
+    np.testing.assert_allclose(model.covariance.diagonal(0, 1, 2), 1 - 0.999**100, rtol=2e-3)
+
+
+@pytest.mark.parametrize("jump", [1, 0.01])
+def test_an_outlier_counts_as_the_gate_and_moves_the_state_by_its_share(jump):
+    model, (seen, inputs) = model_of_a_pendulum(0)[0], swinging(30)
+    estimator = Filter(model, model.noise, 4, jump)
+    for k, (y, u) in enumerate(zip(seen, inputs)):
+        assert not estimator.gated
+        take(estimator, y + [0, 100 * (k == 29)], u)
+    assert estimator.gated and estimator.normalised[1] == pytest.approx(4)
+    assert estimator.window[2] - seen[-1, 1] == pytest.approx(100 * jump, rel=0.02)
 
 
 BAD_VECTORS = [np.zeros(5), np.zeros((2, 1)), np.zeros(4)[::2], np.zeros(2, np.float32), np.zeros(0), None]
@@ -131,11 +137,15 @@ BAD_VECTORS = [np.zeros(5), np.zeros((2, 1)), np.zeros(4)[::2], np.zeros(2, np.f
 
 @pytest.mark.parametrize("bad", BAD_VECTORS)
 def test_arrays_of_the_wrong_shape_stride_or_type_are_refused(bad):
-    model, z = model_of_a_pendulum(1)
-    estimator, dynamics, rows = Filter(model, False, True, True), Dynamics(model), z[:, 1:3].copy()
-    pool = Rows(model, z, rows, len(z), 0.1)
-    calls = estimator.observe, estimator.apply, dynamics.next_states, dynamics.jacobians, pool.offer
-    for call in (*calls, pool.outside, lambda bad: Rows(model, bad, rows, len(z), 0.1)):
+    model = model_of_a_pendulum(1)[0]
+    estimator, dynamics = Filter(model, model.noise, 4), Dynamics(model)
+    for call in (
+        estimator.compare,
+        estimator.apply,
+        dynamics.next_states,
+        dynamics.jacobians,
+        dynamics.take_in,
+    ):
         with pytest.raises((TypeError, ValueError)):
             call(bad)
 

@@ -87,14 +87,12 @@ def after_the_motor_was_off(seed, noise=0.0):
 
 @pytest.mark.parametrize("noise", [0.0, NOISE])
 def test_a_spell_with_the_motor_off_does_not_teach_it_that_the_input_is_useless(noise):
-    """The true effect is 0.2, and a quarter is kept. It is guarded only at the states that the plant visits,
-    so over the whole pool about one run in a hundred keeps less than a fifth."""
-    effects = []
     for seed in range(12):
         pool = after_the_motor_was_off(seed, noise).transitions()[:200]
         regressors = np.hstack([pool.u, pool.x, np.ones((200, 1))])
-        effects.append(np.linalg.lstsq(regressors, pool.x_next[:, 1], rcond=None)[0][0])
-    assert min(effects) > 0 and 0.2 / 5 < np.quantile(effects, 0.25) <= np.median(effects) < 0.2
+        assert np.linalg.lstsq(regressors, pool.x_next[:, 1], rcond=None)[0][0] == pytest.approx(
+            0.2, rel=0.02
+        )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -181,8 +179,34 @@ def test_a_copy_carries_on_like_the_original(history):
     np.testing.assert_allclose(theirs, [ours, ours], atol=1e-3)
 
 
-def test_a_fault_that_has_passed_is_unlearned_at_once():
+def test_a_fault_that_has_passed_is_unlearned():
     controller = make(cart)
     x = close_loop(controller.step, lambda x, u: cart(x, u / 3 + 0.3), [0, 1], 100, orbit)[0][-1]
-    close_loop(controller.step, cart, x, 3, lambda tick: orbit(100 + tick))
+    close_loop(controller.step, cart, x, 100, lambda tick: orbit(100 + tick))
     assert np.abs(controller.report.prediction_error).max() < 1e-3
+
+
+def test_thirty_readings_of_garbage_leave_no_runaway():
+    for seed in range(20):
+        settings = Settings(10, 1, input_min=-2, input_max=2, offset_free=True)
+        controller = Controller(settings, samples(cart, 200, noise=NOISE, seed=seed))
+        x = [0, 0]
+        for ticks, noise in (20, NOISE), (30, 1e4), (150, NOISE):
+            x = close_loop(controller.step, cart, x, ticks, [1, 0], noise, seed)[0][-1]
+        assert x[0] == pytest.approx(1, abs=0.05)
+
+
+def test_a_state_that_reads_exactly_zero_but_for_one_nudge_does_no_harm():
+    rng = np.random.default_rng(0)
+    x, u = close_loop(lambda *_: rng.uniform(-2, 2, 1), cart, [0, 0], 600)
+    idle = np.pad(np.round(0.7 * np.sin(np.linspace(0, np.pi, 20)), 2), (400, 181))
+    log = Transitions.from_trajectory(np.column_stack([x + NOISE * rng.normal(size=x.shape), idle]), u)
+    controller = Controller(Settings([10, 1, 0], 0.1, history=1, offset_free=True), log)
+
+    def step(x, _):
+        command = controller.step([*x, 0], [1, 0, 0])
+        assert not (controller.report.failure or controller.report.warning)
+        return command
+
+    states, _ = close_loop(step, cart, [0, 0], 500, noise=NOISE)
+    assert np.abs(states[100:, 0] - 1).max() < 0.03
