@@ -76,6 +76,7 @@ class FaultMonitor:
         self._side = [0] * len(self._inputs)  # the limit that each input touched last
         self._held = [0] * len(self._inputs)  # and for how many ticks it has been there
         self._swings: list[list[int]] = [[] for _ in self._inputs]  # when it went from one limit to the other
+        self._outliers = 0.0  # their share of the last ticks
         self._resting = False
         self._strained = False  # whether a limit has bound during this probation
         self._outside = 0  # ticks for which a state has been at its soft limit
@@ -103,6 +104,9 @@ class FaultMonitor:
             self._model.load[:] = self._checkpoints[0].load
         else:
             self._look_for_load()
+        self._outliers += MEMORY * (estimator.gated - self._outliers)
+        if self._outliers > 1 - SLIGHT:
+            self._warn_of_misses()
         self._calm = 0 if estimator.gated or self.stalled else self._calm + 1
         self._learner.remember(self._calm)
         self._recent[self._stored % len(self._recent)] = estimator.measured
@@ -152,17 +156,16 @@ class FaultMonitor:
     def _warn(self, warning: str) -> None:
         self._warning, self._warned = warning, self._tick
 
+    def _warn_of_misses(self) -> None:
+        name = self._states[np.argmax(np.abs(self._filter.error) / self._noise)]
+        self._warn(f"{name} stays far from its predictions: its sensor is faulty, or the model does not fit")
+
     def _reject(self) -> None:
         """Act on the reading, as the plant may really have jumped, but learn nothing across it."""
         self._filter.restart()
         self._filter.interrupt()
         if self._tick - self._last_bad <= BLOCK + self._model.features.history:
-            name = self._states[
-                np.argmax(np.abs(self._filter.error) / self._model.features.half_range[len(self._inputs) :])
-            ]
-            self._warn(
-                f"{name} stays far from its predictions: its sensor is faulty, or the model does not fit"
-            )
+            self._warn_of_misses()
         self._last_bad, self._calm = self._tick, 0
 
     def _look_for_load(self) -> None:

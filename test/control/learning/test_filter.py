@@ -71,7 +71,7 @@ def textbook_filter(model, seen, inputs):
     mix = np.eye(len(s))
     mix[4:6, 6:] = -block_diag(*model.typical)  # the log gives the load plus the typical step
     P, Q = mix @ P @ mix.T, np.diag(np.r_[model.noise[1], 0, 0, model.noise[2], 0 * s[6:]])
-    for y, u, u_before in zip(seen[2:], inputs[1:], inputs):
+    for y, u, u_before in zip(seen[2:], inputs[1:], inputs, strict=False):
 
         def advance(s, u=u, u_before=u_before):
             z = np.r_[u, s[:2], u_before, s[2:4]]
@@ -102,7 +102,7 @@ def test_it_is_the_extended_kalman_filter(learns):
     model.covariance[:] *= np.reshape([0, learns], (2, 1, 1))
     plain, size = textbook_filter(copy.deepcopy(model), seen, inputs), model.weights.shape[1]
     ours = Filter(model, model.noise, np.inf, walk=0 * model.weights if learns else None)
-    for k, (y, u) in enumerate(zip(seen, inputs)):
+    for k, (y, u) in enumerate(zip(seen, inputs, strict=True)):
         take(ours, y, u)
         if k > 1:
             s, P = next(plain)
@@ -116,7 +116,7 @@ def test_without_news_the_weights_variance_walks_to_its_limit():
     model, (seen, inputs) = model_of_a_pendulum(0)[0], swinging(101)
     model.covariance[:] = 0
     estimator = Filter(model, model.noise * [[1e20], [1], [1]], 4, walk=1 + 0 * model.weights, rate=1e-3)
-    for y, u in zip(seen, inputs):
+    for y, u in zip(seen, inputs, strict=True):
         take(estimator, y, u)
     np.testing.assert_allclose(model.covariance.diagonal(0, 1, 2), 1 - 0.999**100, rtol=2e-3)
 
@@ -125,7 +125,7 @@ def test_without_news_the_weights_variance_walks_to_its_limit():
 def test_an_outlier_counts_as_the_gate_and_moves_the_state_by_its_share(jump):
     model, (seen, inputs) = model_of_a_pendulum(0)[0], swinging(30)
     estimator = Filter(model, model.noise, 4, jump)
-    for k, (y, u) in enumerate(zip(seen, inputs)):
+    for k, (y, u) in enumerate(zip(seen, inputs, strict=True)):
         assert not estimator.gated
         take(estimator, y + [0, 100 * (k == 29)], u)
     assert estimator.gated and estimator.normalised[1] == pytest.approx(4)
