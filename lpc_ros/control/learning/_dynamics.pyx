@@ -2,10 +2,10 @@
 
 cimport cython
 from libc.math cimport cos, sin, tanh
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from lpc_ros.control._gemm cimport Matrix
-from lpc_ros.control._linalg cimport clip, dense, dot, row, wrap
+from lpc_ros.control._linalg cimport axpy, clip, dense, dot, row, wrap
 
 import functools
 
@@ -56,7 +56,8 @@ cdef class Dynamics:
         self.watched = np.flatnonzero(features.of_states(varying)[: self.variables]).astype(np.intc)
         self.seen = np.array([features.low, features.high])
         self.weights, self.load = model.weights, model.load
-        self.entries, self.slope = np.zeros((2, 2 * self.variables + len(features.sign_of)))
+        self.entries = np.zeros(2 * self.variables + len(features.sign_of))
+        self.slope = np.zeros(self.variables)
 
     def next_states(self, const double[:, ::1] z):
         """The predictions (k, n) from windows (k, d). Angles are not wrapped."""
@@ -179,39 +180,39 @@ cdef class Dynamics:
 
     cdef void differentiate(self, int state, double* out) nogil:
         """The gradient (d,) of one next state where it stands, by the chain rule through `expand`."""
-        cdef int count = self.variables, width = self.m + self.n, c, i, k, a, b, lag
+        cdef int count = self.variables, width = self.m + self.n, c, i, end, factor, a, b, lag
         cdef const double* weights = &self.weights[state, 0]
         cdef const int* term
-        cdef double total = 0
-        memcpy(&self.slope[0], weights, count * sizeof(double))
-        memset(&self.slope[count], 0, (self.slope.shape[0] - count) * sizeof(double))
-        c = -1
-        for i in range(self.first_derivative[state], self.first_derivative[state + 1]):
-            term = &self.derivatives[i, 0]
-            if term[0] != c:  # those by one factor stand together, so their sum can stay in a register
-                c, total = term[0], 0
-            total += weights[count + term[1]] * term[2] * self.products[term[3]]
-            self.slope[count + c] = total
-        for i in range(self.sign_of.shape[0]):
-            k = 2 * count + i
-            self.slope[self.sign_of[i]] += (
-                self.slope[k] * (1 - self.entries[k] * self.entries[k]) * self.sign_gain[i]
-            )
+        cdef double* slope = &self.slope[0]
+        cdef double total, value
+        memcpy(slope, weights, count * sizeof(double))
+        i, end = self.first_derivative[state], self.first_derivative[state + 1]
+        while i < end:  # one factor's derivatives stand together
+            factor, total = self.derivatives[i, 0], 0
+            while i < end and self.derivatives[i, 0] == factor:
+                term = &self.derivatives[i, 0]
+                total += weights[count + term[1]] * term[2] * self.products[term[3]]
+                i += 1
+            value = self.entries[count + factor]
+            if factor >= count:  # a soft sign
+                c = factor - count
+                slope[self.sign_of[c]] += total * (1 - value * value) * self.sign_gain[c]
+            elif value == self.entries[factor]:  # a variable that is not held
+                slope[factor] += total
         for c in range(count):
-            if self.entries[count + c] == self.entries[c]:
-                self.slope[c] += self.slope[count + c]
-            self.slope[c] *= self.gain[c]
-        memcpy(out, &self.slope[0], self.window * sizeof(double))
+            slope[c] *= self.gain[c]
+        memcpy(out, slope, self.window * sizeof(double))
         for i in range(self.angles.shape[0]):
             a, b = self.m + self.angles[i], self.window + i  # the sine and the cosine
             out[a] = (
-                self.slope[a] * (self.entries[b] / self.gain[b] + self.centre[b])
-                - self.slope[b] * (self.entries[a] / self.gain[a] + self.centre[a])
+                slope[a] * (self.entries[b] / self.gain[b] + self.centre[b])
+                - slope[b] * (self.entries[a] / self.gain[a] + self.centre[a])
             )
         for lag in range(1, self.window // width):
-            for c in range(lag * width + self.m, (lag + 1) * width):
-                out[c - width] += self.slope[c]
-                out[c] = -self.slope[c]
+            c = lag * width + self.m
+            axpy(self.n, 1, slope + c, out + c - width)
+            for i in range(self.n):
+                out[c + i] = -slope[c + i]
         out[self.m + state] += 1
 
 
