@@ -16,7 +16,6 @@ cdef class Objective:
     cdef double[:, :, ::1] covariance
 
     # This tick's problem. Row j + 1 of `reference` and `holding` is for stage j, and row 0 for the last tick
-    cdef public double softness
     cdef double[:, ::1] reference, holding, guess, W, C, lzz
     cdef double[:, ::1] active  # for each stage and state, the limit that it is penalised about, or NaN
     cdef readonly bint crossed  # whether there is any

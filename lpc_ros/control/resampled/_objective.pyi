@@ -4,7 +4,6 @@ from lpc_ros.control.limits import Limits
 from lpc_ros.control.transitions import Array
 
 class Objective:
-    softness: float
     crossed: bool
     def __init__(
         self,

@@ -3,7 +3,7 @@
     tracking    (x - r)ᵀ Q (x - r) + (u - h)ᵀ R (u - h), or (x - r)ᵀ S (x - r) alone at the last stage
     moving      Δ(u - h)ᵀ W Δ(u - h), where Δ is the change from the stage before: move suppression
     caution     (v - v̄)ᵀ C (v - v̄), where v holds the row's inputs and v̄ those of the tick's first guess
-    limits      softness · stiffness · (how far each state is past its limit)², from stage 1 on
+    limits      stiffness · (how far each state is past its limit)², from stage 1 on
 
 h is the input that holds the reference under `offset_free`, and otherwise 0. Caution is what leaving the last
 plan is expected to cost because the inputs' effect is uncertain: C = Σ_i importance_i cov(∂x_i⁺/∂v).
@@ -113,7 +113,7 @@ cdef class Objective:
             l += self.moving(j, z, NULL) + self.caution(j, z, NULL)
         for i in range(self.n if self.on_state and j > 0 else 0):
             excess = z[self.m + i] - clip(z[self.m + i], self.state_min[i], self.state_max[i])
-            l += self.softness * self.stiffness[i] * excess * excess
+            l += self.stiffness[i] * excess * excess
         return l
 
     cdef double expand(self, int j, const double* z, double* lz, Matrix lzz) nogil:
@@ -130,7 +130,7 @@ cdef class Objective:
             copy(view(self.S), block(lzz, m, m, self.n, self.n))
         for i in range(self.n if self.on_state else 0):
             if not isnan(self.active[j, i]):
-                stiffness, excess = self.softness * self.stiffness[i], z[m + i] - self.active[j, i]
+                stiffness, excess = self.stiffness[i], z[m + i] - self.active[j, i]
                 l += stiffness * excess * excess
                 lz[m + i] += stiffness * excess
                 row(lzz, m + i)[m + i] += stiffness

@@ -13,7 +13,6 @@ start, whose plan all later ones descend from. Rules 1 and 2 wait while the acti
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 
 import numpy as np
@@ -34,7 +33,6 @@ NEGLIGIBLE = 1e-12  # share of the cost of full-scale errors that is always tole
 ASTRAY = 0.1  # share of the cost; a forecast that misses by more was linearised about the wrong path
 PASSES, COLD_PASSES = 2, 40  # at most; what a warm tick leaves undone, the next one carries on
 HARD_PASSES = 8  # while the path is astray, or state or step limits bind, which tie the stages together
-SOFT_PASSES = 16  # over which a cold start doubles the state limits' penalty, as it may begin far past them
 STIFFNESS = 500  # a state half the data's range past its limit costs this many full-scale errors
 STEP_LENGTHS = (1.0, 0.6, 0.3, 0.1, 0.02, 0.0)
 SHIFTS = (0.4, -0.4, 0.8, -0.8)  # half-ranges of an input
@@ -88,9 +86,7 @@ class Resampled:
         self._weigh(problem.jitter)
         cost = self._optimise()
         self._warm = cost < math.inf
-        if not self._objective.crossed:  # a large shift would only trade one soft limit for another
-            cost = self._try_shift(cost)
-        cost -= ddp.caution()  # which shapes the plan, but is no part of the user's cost
+        cost = self._try_shift(cost) - ddp.caution()  # which shapes the plan, but is no cost to the user
         if not math.isfinite(cost):
             raise OverflowError("no path has a finite cost")
         row = ddp.first_row.copy()
@@ -104,7 +100,7 @@ class Resampled:
         """
         ddp, objective, W = self._ddp, self._objective, self._cost.W
         if not self._warm:
-            self._W, objective.softness = W, 0.0
+            self._W = W
             objective.weigh(W, np.zeros(self._n))
             ddp.backward()
         self._W = W + jitter * (ddp.first_Quu - self._W) if jitter else W
@@ -112,27 +108,20 @@ class Resampled:
 
     def _optimise(self) -> float:
         """Make passes until a rule at the top of this file ends them. Returns the path's cost."""
-        ddp, objective, limits, warm = self._ddp, self._objective, self._limits, self._warm
-        soft, previous = SOFT_PASSES if limits.on_state and not warm else 0, math.inf
-        for passes in itertools.count(1):
-            objective.softness = 0.5 ** (soft - passes) if passes < soft else 1.0
-            forecast = ddp.backward()
+        ddp, limits, warm, cost = self._ddp, self._limits, self._warm, math.inf
+        for passes in range(1, COLD_PASSES + 1):
+            forecast, previous = ddp.backward(), cost
             cost = self._line_search(forecast, previous)
             miss = abs(cost - forecast)
             tolerance = (TOLERANCE if warm else COLD_TOLERANCE) * cost + self._negligible
             stalled = not previous - cost > tolerance / 10
             # A stalled pass releases no state limit, or two active sets could take turns for ever.
             changed = limits.on_state and ddp.update_active(stalled)
-            if (
-                not changed
-                and passes >= soft
-                and (stalled or (warm and not ddp.limited and miss < tolerance))
-            ):
+            if not changed and (stalled or (warm and not ddp.limited and miss < tolerance)):
                 break
-            hard = objective.crossed or (limits.on_step and ddp.limited) or miss > ASTRAY * cost
-            if passes >= ((HARD_PASSES if hard else PASSES) if warm else COLD_PASSES):
+            hard = self._objective.crossed or (limits.on_step and ddp.limited) or miss > ASTRAY * cost
+            if warm and passes >= (HARD_PASSES if hard else PASSES):
                 break
-            previous = cost if passes >= soft else math.inf
         return cost
 
     def _line_search(self, forecast: float, previous: float) -> float:

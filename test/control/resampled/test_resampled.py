@@ -118,12 +118,13 @@ def test_a_soft_limit_that_is_already_crossed_is_left_and_then_kept():
 @pytest.mark.parametrize("offset_free", [False, True])
 def test_it_finds_its_way_out_of_a_dead_zone(offset_free):
     def motor(x, u):
-        return 0.8 * x + 0.2 * (u - np.clip(u, -0.3, 0.3))
+        return 0.8 * x + 0.2 * (u - np.clip(u, -0.5, 0.5))
 
     settings = Settings(10, 0.01, input_min=-1, input_max=1, offset_free=offset_free)
-    controller = Controller(settings, samples(motor, 300, n=1, spread=1))
-    states, _ = close_loop(controller.step, motor, [0], 60, reference=[0.3])
-    np.testing.assert_allclose(states[-10:], 0.3, atol=0.01)
+    for seed in range(4):  # some fits slope the wrong way inside the zone
+        controller = Controller(settings, samples(motor, 300, n=1, spread=1, seed=seed))
+        states, _ = close_loop(controller.step, motor, [0], 60, reference=[0.3])
+        np.testing.assert_allclose(states[-10:], 0.3, atol=0.01)
 
 
 @pytest.mark.parametrize(
