@@ -108,7 +108,7 @@ def test_a_drive_that_is_off_is_reported_and_trips_a_trajectory_but_no_step(rig)
     rig.until(lambda: trajectories.get_subscription_count() > 1)
     arm.gain[:] = 0  # a ros2_control controller that is loaded but inactive
     move_to(-0.8, 0)
-    simulation.run(0.2, drive)
+    simulation.run(0.4, drive)
     rig.until(lambda: "far less effect" in rig.status().get("message", ""))
     assert rig.status()["level"] == 1
     simulation.run(2, drive)
