@@ -73,14 +73,18 @@ test-dds: $(MAIN)/.dev kernels
 	$(MAIN)/bin/python $(PYTEST) -m dds
 
 # Jazzy's environment has the main one's Python, and imports the same kernels. These tests use the parts of
-# rclpy that differ between distributions.
-JAZZY_TESTS := $(foreach name,drivers lifecycle stopping,test/nodes/controller/test_$(name).py)
+# rclpy that differ between distributions. Those left out differ from the rest only in logic that needs no ROS.
+JAZZY_TESTS := $(foreach name,drivers lifecycle stopping,test/nodes/controller/test_$(name).py) \
+	-k "not (finite or incomplete or trip or solver or misspelt or in_doubt or split_over or log_says or replay)"
 test-jazzy: $(if $(WHEELS),$(JAZZY)/.test kernels)
 	$(if $(WHEELS),$(JAZZY)/bin/python $(PYTEST) -m dds $(or $(ARGS),$(JAZZY_TESTS)),@echo "Skipped the Jazzy wheels: this machine does not use wheels.")
 
 # Humble's versions, with bounds checks in the kernels. They are built in a copy of the checkout, so that they
 # never replace the main ones, which may be for the same Python.
-HUMBLE_TESTS := lpc_ros/control test/control test/data test/cli --ignore test/control/test_robots.py
+# The long tests of how well a loop controls, or how well a log is judged, are left to the main environment.
+QUALITY := control/test_robots control/test_outside control/direct/test_direct_closed_loop cli/inspect/test_verdict
+HUMBLE_TESTS := lpc_ros/control test/control test/data test/cli test/nodes/logic/test_any_day.py \
+	$(QUALITY:%=--ignore test/%.py)
 test-humble: $(if $(PYTHON_310),$(HUMBLE)/.test)
 ifeq ($(PYTHON_310),)
 	@echo "Skipped Humble's versions and the bounds checks: no Python 3.10."
