@@ -59,9 +59,7 @@ class FaultMonitor:
         self._checkpoints = [_checkpoint(self._model) for _ in range(2)]  # trusted, and on probation
         self._live, *self._dynamics = map(Dynamics, [self._model, *self._checkpoints])
         self._driven = self._model.certainty.argmax(axis=0)  # the state that each input most clearly drives
-        self._usual = np.sqrt(
-            np.mean(self._effects(learner.pool.z[:: len(learner.pool) // 50 + 1])[0] ** 2, 0)
-        )
+        self._usual = np.sqrt(np.mean(self._effects(learner.pool.z[:: len(learner.pool) // 50 + 1]) ** 2, 0))
         noise = 2 * self._model.noise[0] + self._model.noise[1] + self._model.load_variance
         self._noise = GATE * np.sqrt(self._model.noise[0] + self._model.noise[1])
         self._evident = np.maximum(np.sqrt(noise)[self._driven] * GATE, SLIGHT * self._usual)
@@ -120,6 +118,8 @@ class FaultMonitor:
             )
             self._resting = bool((x_next.std(axis=0) < self._noise).all())
             self._look_for_stalls(z, x_next)
+            if self._stored % len(self._recent) == 0:
+                self._end_probation(z)
         return estimator.error.copy()
 
     def note(self, command: Array, box: list[tuple[float, float]]) -> bool:
@@ -192,8 +192,11 @@ class FaultMonitor:
         """A load that is being carried looks like an input without effect, until the input changes or can
         do no more. So an input is judged by its changes, or else at a limit by its level."""
         features = self._model.features
-        due, expected = self._effects(z)
-        shown = due + wrap(x_next - expected, features.angles)[:, self._driven]
+        missed = wrap(x_next - self._dynamics[0].next_states(z), features.angles).take(self._driven, axis=1)
+        if not (self.stalled or any(self._held) or (abs(missed) > (1 - SLIGHT) * self._evident).any()):
+            return  # an evident change cannot have gone missing
+        due = self._effects(z)
+        shown = due + missed
         changing, level = due.std(axis=0), due[-BLOCK // 2 :].mean(axis=0)
         acts = shown[-BLOCK // 2 :].mean(axis=0) * np.sign(level)
         dead = (
@@ -209,8 +212,6 @@ class FaultMonitor:
             list(self.stalled)
         ]
         self.stalled = tuple(np.flatnonzero(dead).tolist())
-        if self._stored % len(self._recent) == 0:
-            self._end_probation(z)
 
     def _end_probation(self, z: Array) -> None:
         """Trust the newer checkpoint if the model has had no reason to leave it."""
@@ -220,16 +221,16 @@ class FaultMonitor:
         self._copy(self._model, self._checkpoints[1])
         self._strained = False
 
-    def _effects(self, z: Array) -> tuple[Array, Array]:
-        """By the trusted model, how far each input moves its driven state in the windows z (k, d), as (k, m),
-        and the next states (k, n). An input is off at the middle of its range, and a target at its joint."""
+    def _effects(self, z: Array) -> Array:
+        """By the trusted model, how far each input moves its driven state in the windows z (k, d), as (k, m).
+        An input is off at the middle of its range, and a target at its joint."""
         features, predict = self._model.features, self._dynamics[0].next_states
         m, width = features.m, features.m + features.n
         expected, off = predict(np.ascontiguousarray(z)), np.repeat(z[None], m, axis=0)
         for j, servo in enumerate(self._servo_states):
             off[j, :, j::width] = features.centre[j] if servo < 0 else z[:, m + servo :: width]
         without = predict(off.reshape(-1, z.shape[1])).reshape(m, len(z), -1)[np.arange(m), :, self._driven]
-        return expected[:, self._driven] - without.T, expected
+        return expected[:, self._driven] - without.T
 
     @staticmethod
     def _copy(source: Model, target: Model) -> None:
