@@ -13,7 +13,7 @@ from lpc_ros.control.transitions import Array, Transitions
 
 GATE = 4.0  # standard deviations beyond which an innovation is an outlier
 LOAD_TIME = 10  # ticks over which a load is averaged, at least: a faster integral action costs the margins
-WALK = 1e-5  # share of the way that the weights' covariance moves each tick, toward that of a changed plant
+WALK = 1e-4  # share of the way that the weights' covariance moves each tick, toward that of a changed plant
 
 
 def _resume(settings: Settings, data: Transitions) -> Model | None:
@@ -56,9 +56,9 @@ class Learner:
         self.tracks_load = self._learns or settings.offset_free
         noise = filter_noise(model, settings.noise_inflation)
         noise[2] *= self.tracks_load
-        # Outliers are inflated like all other noise, or a loop that starts to shake would lose its margins.
+        # Inflation also tempers outliers and the walk, or a loop that starts to shake would lose its margins.
         jump, walk = 1 / settings.noise_inflation, changed_plant(model) if self._learns else None
-        self.filter = Filter(model, noise, GATE, jump, walk, WALK)
+        self.filter = Filter(model, noise, GATE, jump, walk, WALK * jump**0.5)
         self._lags = settings.history + 1
 
     def remember(self, calm: int) -> None:
