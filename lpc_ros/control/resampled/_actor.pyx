@@ -1,4 +1,4 @@
-"""One stage's actor: the affine policy δu = k + K δx that minimises a quadratic critic inside a box of inputs.
+"""One stage's actor: the affine policy δu = k + K δx that minimises a quadratic critic in a box of inputs.
 
 Without limits, k = -Quu⁻¹ Qu and K = -Quu⁻¹ Qux. The box is that of control-limited DDP (Tassa, Mansard and
 Todorov, 2014), and the paper's solver stands in for the inverse.
@@ -133,7 +133,10 @@ cdef class Actor:
             for b in range(size):  # at unit diagonal, so that γ means the same in any units
                 hessian[a * size + b] = row(Quz, i)[self.free[b]] * self.scale[a] * self.scale[b]
                 R_d[a * size + b] = self.rate * self.effort[i, self.free[b]] * self.scale[a] * self.scale[b]
-        self.iterations += self.invert(size, hessian, R_d, inverse)
+        if size == 1:  # spelled out, so that the compiler makes a copy without loops
+            self.iterations += self.invert(1, hessian, R_d, inverse)
+        else:
+            self.iterations += self.invert(size, hessian, R_d, inverse)
         for a in range(size):
             for b in range(size):
                 inverse[a * size + b] *= -self.scale[a] * self.scale[b]
