@@ -1,5 +1,5 @@
-# Dense linear algebra for the kernels. Nothing here allocates, or checks a shape. `ld` is the distance between
-# rows.
+# Dense linear algebra for the kernels. Nothing here allocates, or checks a shape.
+# `ld` is the distance between rows.
 
 from libc.math cimport M_PI, floor, sqrt
 from libc.string cimport memcpy

@@ -10,10 +10,10 @@ import numpy as np
 
 from libc.math cimport INFINITY, isfinite, sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv
+from scipy.linalg.cython_blas cimport daxpy, ddot, dgemv
 from scipy.linalg.cython_lapack cimport dsyev
 
-from lpc_ros.control._linalg cimport dot
+from lpc_ros.control._linalg cimport T, dense, dot, multiply, view
 from lpc_ros.control._ocp cimport ocp_gains, ocp_step
 
 cdef int ONE = 1
@@ -310,17 +310,13 @@ cdef class Products:
         cdef int count = self.pairs.shape[0], stages = weights.shape[0], k = weights.shape[1], first = 0, rows
         cdef double[:, ::1] result = np.empty((count, stages)), block = np.empty((BLOCK, k))
         cdef Py_ssize_t i, a, b, s
-        cdef double one = 1, zero = 0
         while first < count:
             rows = min(BLOCK, count - first)
             for i in range(rows):
                 a, b = self.pairs[first + i, 0], self.pairs[first + i, 1]
                 for s in range(k):
                     block[i, s] = phi[a, s] * phi[b, s]
-            dgemm(
-                "T", "N", &stages, &rows, &k, &one, &weights[0, 0], &k, &block[0, 0], &k,
-                &zero, &result[first, 0], &stages,
-            )
+            multiply(dense(&block[0, 0], rows, k), T(view(weights)), dense(&result[first, 0], rows, stages))
             first += rows
         return result.base
 
