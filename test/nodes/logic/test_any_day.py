@@ -91,7 +91,7 @@ class Day:
         self.judged = len(arm.sent)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 32, 49])
 @pytest.mark.parametrize("kind", ["position", "velocity"])
 def test_no_command_is_non_finite_out_of_limits_stale_or_beyond_its_lead(kind, seed):
     day = Day(kind, seed)

@@ -80,7 +80,9 @@ class StateFeed:
         if sample is None or clock.now.ros - sample.arrival > self._timeout or clock.frozen:
             return None
         self._impossible = not self._possible(sample)
-        if not self._impossible:
+        if self._impossible:
+            self.reader.discard()
+        else:
             self.sample = sample
             self.pacer.add(sample)
         return sample

@@ -163,6 +163,11 @@ class StateReader:
                 return replace(timing, clock=clock), False
         return timing.after(clock, stamp, now, self._dt), True
 
+    def discard(self) -> None:
+        """Drop the values of a false state, or a message with only some signals would bring the rest back."""
+        for part in self._parts:
+            part.values = []
+
     def forget(self) -> None:
         """Drop all readings, whose times mean nothing after a clock jump."""
         self._parts = [_Part(signal) for signal in self.signals]
@@ -173,7 +178,10 @@ class StateReader:
         if found != self._size and all(part.values for part in self._parts):
             return f"the signals give {found} values, but the dataset or the weights have {self._size}"
         oldest = min(self._parts, key=lambda part: (part.timing.arrival, not part.problem))
-        return oldest.problem or f"no {'new ' * bool(oldest.values)}message has come on {oldest.signal.topic}"
+        return (
+            oldest.problem
+            or f"no {'new ' * (oldest.timing is not _NEVER)}message has come on {oldest.signal.topic}"
+        )
 
     def lag(self) -> str:
         """A warning if stamps that are taken to be on another clock may be late instead, or ''."""

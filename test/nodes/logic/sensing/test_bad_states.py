@@ -100,6 +100,17 @@ def test_zeros_that_last_stop_control_where_the_joints_were():
     assert arm.supervisor.phase == "controlling"
 
 
+def test_a_message_with_one_joint_does_not_bring_back_the_rest_of_an_impossible_reading():
+    arm = Arm("position", AT).started()
+
+    def report(t):
+        message = joint_state(arm.measured() * (round(t / DT) % 2), arm.now)
+        message.name = message.name[: 2 - round(t / DT) % 2]  # all zeros, and then only the first joint
+        arm.tell("js", message)
+
+    assert np.abs(arm.run(1, report=report)[:, :2] - AT).max() < 2e-3 and arm.supervisor.phase == "stopped"
+
+
 def test_an_activation_does_not_start_from_an_impossible_reading():
     arm = Arm("position", AT)
     arm.run(0.1)
