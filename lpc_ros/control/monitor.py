@@ -29,9 +29,10 @@ from lpc_ros.control.transitions import Array, Transitions
 
 MEMORY = 0.2  # share of the innovations' running mean that each tick replaces
 BLOCK = 8  # ticks between two judgements of the inputs' effect
-BLOCKS = 4  # over which a changing input is judged, and for which a checkpoint is on probation
+WINDOW = 32  # ticks over which a changing input is judged, and for which a checkpoint is on probation
 SLIGHT = 0.25  # share of an effect that counts as none; an actuator that is only weak is learned
 LONG = 100  # ticks for which a limit may bind in ordinary work
+WHOLE_RANGE = 2.0  # half-ranges
 OVERFLOW = 1e6  # half-ranges from the data, at which the filter's arithmetic is no longer safe
 
 _LEARNED = ("weights", "covariance", "load")
@@ -51,11 +52,8 @@ class FaultMonitor:
 
     def __init__(self, learner: Learner, data: Transitions, limits: Limits) -> None:
         self._learner, self._filter, self._model = learner, learner.filter, learner.model
-        self._states, self._inputs, self._servo_states = (
-            data.state_names,
-            data.input_names,
-            limits.servo_states,
-        )
+        self._states, self._inputs = data.state_names, data.input_names
+        self._servo_states = limits.servo_states
         self._checkpoints = [_checkpoint(self._model) for _ in range(2)]  # trusted, and on probation
         self._live, *self._dynamics = map(Dynamics, [self._model, *self._checkpoints])
         self._driven = self._model.certainty.argmax(axis=0)  # the state that each input most clearly drives
@@ -63,7 +61,7 @@ class FaultMonitor:
         noise = 2 * self._model.noise[0] + self._model.noise[1] + self._model.load_variance
         self._noise = GATE * np.sqrt(self._model.noise[0] + self._model.noise[1])
         self._evident = np.maximum(np.sqrt(noise)[self._driven] * GATE, SLIGHT * self._usual)
-        self._recent = np.zeros((BLOCK * BLOCKS, len(self._filter.measured)))
+        self._recent = np.zeros((WINDOW, len(self._filter.measured)))
         self.reset()
 
     def reset(self) -> None:
@@ -94,7 +92,7 @@ class FaultMonitor:
             estimator.restart()
             self._calm += 1
             return None
-        if not (estimator.miss < 2 and estimator.extent < OVERFLOW):
+        if not (estimator.miss < WHOLE_RANGE and estimator.extent < OVERFLOW):
             self._reject()
             return estimator.error.copy()
         estimator.update(not (self.stalled or self._resting))
@@ -107,19 +105,10 @@ class FaultMonitor:
             self._warn_of_misses()
         self._calm = 0 if estimator.gated or self.stalled else self._calm + 1
         self._learner.remember(self._calm)
-        self._recent[self._stored % len(self._recent)] = estimator.measured
+        self._recent[self._stored % WINDOW] = estimator.measured
         self._stored += 1
         if self._stored % BLOCK == 0:
-            rows = np.arange(max(self._stored - len(self._recent), 0), self._stored) % len(self._recent)
-            features, ticks = self._model.features, self._recent[rows]
-            z, x_next = (
-                ticks[:, features.m + features.n :].copy(),
-                ticks[:, features.m : features.m + features.n],
-            )
-            self._resting = bool((x_next.std(axis=0) < self._noise).all())
-            self._look_for_stalls(z, x_next)
-            if self._stored % len(self._recent) == 0:
-                self._end_probation(z)
+            self._review()
         return estimator.error.copy()
 
     def note(self, command: Array, box: list[tuple[float, float]]) -> bool:
@@ -168,6 +157,16 @@ class FaultMonitor:
             self._warn_of_misses()
         self._last_bad, self._calm = self._tick, 0
 
+    def _review(self) -> None:
+        """Weigh the hypotheses that take a window of ticks to tell."""
+        rows = self._recent[np.arange(max(self._stored - WINDOW, 0), self._stored) % WINDOW]
+        m, width = len(self._inputs), len(self._inputs) + len(self._states)
+        z, x_next = rows[:, width:].copy(), rows[:, m:width]
+        self._resting = bool((x_next.std(axis=0) < self._noise).all())
+        self._look_for_stalls(z, x_next)
+        if self._stored % WINDOW == 0:
+            self._end_probation(z)
+
     def _look_for_load(self) -> None:
         for i, nu in enumerate(self._filter.normalised.tolist()):
             self._bias[i] = bias = self._bias[i] + MEMORY * (nu - self._bias[i])
@@ -179,7 +178,7 @@ class FaultMonitor:
         if side * self._side[i] < 0:
             self._swings[i] = swings = [*self._swings[i][-2:], self._tick]
             # It is no fault of the loop if it goes as predicted, as in a swing-up, or follows bad readings.
-            surprised = self._calm < self._tick - swings[0] <= 3 * BLOCK and self._last_bad < swings[0]
+            surprised = self._calm < self._tick - swings[0] <= WINDOW and self._last_bad < swings[0]
             if len(swings) == 3 and surprised:
                 self._warn(f"{self._inputs[i]} bangs between its limits: raise input_step_weight")
         elif self._held[i] > LONG:
@@ -190,7 +189,7 @@ class FaultMonitor:
 
     def _look_for_stalls(self, z: Array, x_next: Array) -> None:
         """A load that is being carried looks like an input without effect, until the input changes or can
-        do no more. So an input is judged by its changes, or else at a limit by its level."""
+        do no more. So an input is judged by its changes, or if it has stayed at one limit, by its level."""
         features = self._model.features
         missed = wrap(x_next - self._dynamics[0].next_states(z), features.angles).take(self._driven, axis=1)
         if not (self.stalled or any(self._held) or (abs(missed) > (1 - SLIGHT) * self._evident).any()):
@@ -199,18 +198,14 @@ class FaultMonitor:
         shown = due + missed
         changing, level = due.std(axis=0), due[-BLOCK // 2 :].mean(axis=0)
         acts = shown[-BLOCK // 2 :].mean(axis=0) * np.sign(level)
-        dead = (
-            (changing > self._evident)
-            & (shown.std(axis=0) < SLIGHT * changing)
-            & (len(z) == len(self._recent))
-        )
-        at_limit = np.array(self._held) > features.history + BLOCK // 2
+        dead = (changing > self._evident) & (shown.std(axis=0) < SLIGHT * changing) & (len(z) == WINDOW)
+        steady = [not swings or self._tick - swings[-1] > WINDOW for swings in self._swings]
+        at_limit = (np.array(self._held) > features.history + BLOCK // 2) & steady
         dead |= at_limit & (np.abs(level) > self._evident) & (acts < SLIGHT * np.abs(level))
         if dead.any() and not self.stalled:
             self.roll_back()
-        dead[list(self.stalled)] |= (acts < np.maximum(self._evident, SLIGHT * np.abs(level)))[
-            list(self.stalled)
-        ]
+        for i in self.stalled:  # until it is seen to act
+            dead[i] |= acts[i] < max(self._evident[i], SLIGHT * abs(level[i]))
         self.stalled = tuple(np.flatnonzero(dead).tolist())
 
     def _end_probation(self, z: Array) -> None:
