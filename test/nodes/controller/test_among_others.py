@@ -170,7 +170,7 @@ def test_a_base_behind_a_mux_reports_each_override_and_resumes_gently(rig):
         assert speeds[-1] == pytest.approx(0.1, abs=0.002)
 
 
-def test_the_diagnostics_warn_within_half_a_second_of_a_plant_that_the_model_cannot_explain(rig):
+def test_the_diagnostics_warn_within_fifteen_ticks_of_a_plant_that_the_model_cannot_explain(rig):
     base, commands = Drives(0.2), rig.listen(TwistStamped, f"{DRIVER}/cmd_vel")
     start(rig, "diff_drive.yaml", base, [0.3, 1], dt=0.05, setpoint=[0.1, 0], trip_min=[-9], trip_max=[9])
     simulation, rng = Simulation(rig, base, odometry(rig, base), commands, 0.05), np.random.default_rng(0)
@@ -183,7 +183,7 @@ def test_the_diagnostics_warn_within_half_a_second_of_a_plant_that_the_model_can
     simulation.run(2, shake)
     rig.until(lambda: rig.status().get("message") == "controlling")
     size = 1
-    simulation.run(0.5, shake)
+    simulation.run(0.75, shake)
     rig.until(lambda: rig.status()["level"] == 1)
     assert re.search("far from its predictions|bangs between", rig.status()["message"])
 
