@@ -196,7 +196,8 @@ class FaultMonitor:
             return  # an evident change cannot have gone missing
         due = self._effects(z)
         shown = due + missed
-        changing, level = due.std(axis=0), due[-BLOCK // 2 :].mean(axis=0)
+        # The latest changes do not count yet, as the plant may answer a little later than the model.
+        changing, level = due[: -BLOCK // 2].std(axis=0), due[-BLOCK // 2 :].mean(axis=0)
         acts = shown[-BLOCK // 2 :].mean(axis=0) * np.sign(level)
         dead = (changing > self._evident) & (shown.std(axis=0) < SLIGHT * changing) & (len(z) == WINDOW)
         steady = [not swings or self._tick - swings[-1] > WINDOW for swings in self._swings]

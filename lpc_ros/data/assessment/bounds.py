@@ -14,7 +14,8 @@ from lpc_ros.data.assessment.kinds import Kinds, drives_base
 
 # Of a signal's range, beyond the log on either side. A move in half the time takes twice the speed, but four
 # times the effort.
-MARGIN, EFFORT_MARGIN, STATE_MARGIN = 0.5, 1.5, 1.0
+MARGIN, EFFORT_MARGIN, POSITION_MARGIN = 0.5, 1.5, 1.0
+STATE_MARGIN = 2.0  # wide, as a soft limit that binds is a stiff spring that the margins know nothing of
 SAME_UNIT = 10  # factor between two joints' ranges, beyond which one is taken to be a gripper or a slide
 SATURATED = 0.002  # share of the samples at one extreme value, which a free peak never has
 
@@ -58,7 +59,7 @@ def _input_limits(data: Transitions, kinds: Kinds) -> tuple[Array, Array]:
     near = drives_base(data) | (np.maximum(least, -most) < most - least)
     low, high = np.where(near, low.clip(max=0), low), np.where(near, high.clip(min=0), high)
     # A joint that this log hardly moved gets the room of the one that moved most.
-    room = STATE_MARGIN * np.minimum(np.max((most - least) * positions), SAME_UNIT * (most - least))
+    room = POSITION_MARGIN * np.minimum(np.max((most - least) * positions), SAME_UNIT * (most - least))
     return np.where(positions, least - room, low), np.where(positions, most + room, high)
 
 

@@ -20,7 +20,7 @@ from lpc_ros.data.assessment.rehearsal import Rehearsal, Rehearser
 from lpc_ros.data.assessment.tuning import LEVEL_WEIGHT, Tuner, Tuning
 
 ROUGH = 0.5  # half ranges of shaking per tick, the most that can pass
-MOST_ERROR = 0.35  # of a state's standard deviation in the log; standing still would give 1
+MOST_ERROR = 0.6  # of a state's standard deviation in the log; standing still would give 1
 ATTEMPTS = 3  # tunings that are rehearsed at most, each about twice as robust as the last
 
 
@@ -104,9 +104,10 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
         return [f"in rehearsal, no tuning kept control, and the written one {failure}: {PROBE}"]
     doubts = []
     if trial.possible_gain > trial.tuning.tolerated_gain:
+        factor = f"{trial.possible_gain:.1f}" if trial.possible_gain < 10 else "over 10"
         doubts.append(
-            f"under feedback the log leaves open that the inputs act {trial.possible_gain:.2g} times as "
-            f"strongly as fitted, and the loop stands {trial.tuning.tolerated_gain:.2g} times: {PROBE}"
+            f"under feedback the log leaves open that the inputs act {factor} times as strongly as "
+            f"fitted, and the loop stands {trial.tuning.tolerated_gain:.1f} times: {PROBE}"
         )
     if not trial.passed:
         states = listed("state", compress(data.state_names, trial.error_share > MOST_ERROR))

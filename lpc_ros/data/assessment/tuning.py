@@ -97,9 +97,9 @@ class Tuner:
         self._slopes = (
             slopes * np.resize(model.features.half_range, model.features.window) / self._state_size[:, None]
         )
-        taps = np.median(slopes, axis=0).reshape(n, -1, m + n)[:, :, :m]
-        acting = np.linalg.norm(taps / model.step_size[:, None, None], axis=0).argmax(axis=0)
-        self._delay, self.possible_gain = int(acting.max()), possible_gain(model, data, taps)
+        typical = np.median(slopes, axis=0).reshape(n, -1, m + n)
+        acting = np.linalg.norm(typical[:, :, :m] / model.step_size[:, None, None], axis=0).argmax(axis=0)
+        self._delay, self.possible_gain = int(acting.max()), possible_gain(model, data, typical)
         self._noise = np.sqrt(model.noise[0] + model.noise[1]) / self._state_size
         if track:
             self.tracked = np.isin(np.arange(n), track)

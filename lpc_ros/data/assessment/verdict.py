@@ -34,7 +34,6 @@ from lpc_ros.data.dataset import Dataset, describe_losses
 TOGETHER = 0.9  # correlation of two inputs beyond which their effects are hard to tell apart
 COLLINEAR = 0.95  # beyond this, and with steps that go together too, it is a doubt whatever the fit says
 OWN_SHARE = 0.1  # of an input's spread, which neither the states nor the other inputs may explain
-EFFECT_ERROR = 0.5  # relative standard error of an input's effect; two folds then differ threefold
 ROWS_PER_SIGNAL = 10  # the usual least for a regression
 SHORTEST_DT = 0.001  # s; the node accepts no shorter period
 TICK_SHARE = 0.5  # of the period; the rest is for the node, the middleware and the slower ticks
@@ -267,7 +266,8 @@ def _doubts_about_prediction(found: Assessment, kinds: Kinds, trial: Trial) -> l
             f"{listed('input', names)} {'have' if names[1:] else 'has'} no visible effect: {PROBE}, or leave "
             "such an input out"
         )
-    if (error := held_out.effect_error) is not None and (vague := (error > EFFECT_ERROR) & ~unseen).any():
+    most = (trial.tuning.tolerated_gain - 1) / 2  # two standard errors must fit into the gain margin
+    if (error := held_out.effect_error) is not None and (vague := (error > min(most, 1)) & ~unseen).any():
         inputs = listed("input", compress(data.input_names, vague))
         doubts.append(f"parts of the log disagree on the effect of {inputs}: {PROBE}")
     if untested := held_out.untested:

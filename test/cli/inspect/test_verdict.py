@@ -151,7 +151,7 @@ def test_wild_values_do_not_set_the_limits(inspect):
     x[200:206], u[400] = 900 + np.arange(6), -65535
     report = inspect({"x": x}, {"u": u}, "--command-kind", "other", *WRITE)
     node, settings = written()
-    assert -4 < settings.input_min[0] <= STEPS.min() + 1e-5 and settings.state_max[0] < 4
+    assert -4 < settings.input_min[0] <= STEPS.min() + 1e-5 and settings.state_max[0] < 6
     assert 0 < node.error_max[0] < 3 and "wild values" in report["notes"][0]
 
 
