@@ -32,7 +32,9 @@ def python_source(path):
 
 def imports(folder):
     """The absolute name of everything that the folder and its subfolders import, inside functions too."""
-    paths = [path for path in (ROOT / folder).rglob("*") if path.suffix in (".py", ".pyi", ".pyx", ".pxd")]
+    paths = [
+        path for path in (ROOT / folder).rglob("*") if path.suffix in (".py", ".pyi", ".pyx", ".pxd", ".pxi")
+    ]
     assert paths
     for path in paths:
         package = ".".join(path.relative_to(ROOT).parts[:-1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from lpc_ros.control.learning._dynamics import Dynamics
 from lpc_ros.control.learning.model import Model
-from lpc_ros.control.resampled._steady import SteadyState
+from lpc_ros.control.resampled._kernel import SteadyState
 from lpc_ros.control.transitions import Array
 
 

@@ -1,6 +1,6 @@
 """`method: resampled`: differential dynamic programming (DDP) on the learned model.
 
-A pass is a backward pass and a line search, whose arithmetic is in `_ddp.pyx`. A tick makes passes until
+A pass is a backward pass and a line search, whose arithmetic is in `_ddp.pxi`. A tick makes passes until
 
 1. the backward pass forecast the cost within the tolerance, and met no input limit; or
 2. the cost has stopped falling; or
@@ -21,9 +21,7 @@ from lpc_ros.control.cost import Cost, wrap
 from lpc_ros.control.learning.model import Model
 from lpc_ros.control.limits import Limits
 from lpc_ros.control.problem import Plan, Problem
-from lpc_ros.control.resampled._actor import Actor
-from lpc_ros.control.resampled._ddp import DDP
-from lpc_ros.control.resampled._objective import Objective
+from lpc_ros.control.resampled._kernel import DDP, Actor, Objective
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.solver import make_solver
 from lpc_ros.control.transitions import Array

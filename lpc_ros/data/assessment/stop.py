@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from lpc_ros.control.learning.model import Model
-from lpc_ros.control.resampled._steady import SteadyState
+from lpc_ros.control.resampled._kernel import SteadyState
 from lpc_ros.control.transitions import Transitions
 from lpc_ros.data.assessment.advice import listed
 from lpc_ros.data.assessment.kinds import KINDS, SAG, Kinds

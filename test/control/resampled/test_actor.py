@@ -5,9 +5,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from lpc_ros import Controller, Settings
-from lpc_ros.control.resampled._actor import Actor
-from lpc_ros.control.resampled._ddp import DDP
-from lpc_ros.control.resampled._objective import Objective
+from lpc_ros.control.resampled._kernel import DDP, Actor, Objective
 from lpc_ros.control.solver import OCP, GradientDescent
 from testbed.toys import cart, samples
 

@@ -4,16 +4,6 @@ Without limits, k = -Quu⁻¹ Qu and K = -Quu⁻¹ Qux. The box is that of contr
 Todorov, 2014), and the paper's solver stands in for the inverse.
 """
 
-cimport cython
-from libc.math cimport fabs, fmax, sqrt
-from libc.string cimport memcpy, memset
-
-from lpc_ros.control._gemm cimport Matrix
-from lpc_ros.control._linalg cimport axpy, block, clip, dense, dot, multiply, multiply_add, row, view
-from lpc_ros.control._ocp cimport ocp_gains, ocp_step
-
-import numpy as np
-
 
 @cython.final
 cdef class Actor:
@@ -23,6 +13,27 @@ cdef class Actor:
     step of `tolerance`, or after `max_iterations`. The box is `lower` ≤ δu ≤ `upper`. Where `follows` is not
     negative, that limit moves with this entry of δx.
     """
+
+    # Settings, and the box that the caller poses
+    cdef int m, states, max_iterations
+    cdef bint ocp
+    cdef double rate, tolerance
+    cdef double[:, ::1] effort
+    cdef double[::1] lower, upper
+    cdef int[:, ::1] follows  # (2, m): of the lower and of the upper limits
+    cdef public long iterations  # summed until the caller resets it
+
+    # The active-set method's iterate: a feasible input, and for each entry -1 or 1 on a limit, or 0
+    cdef double[::1] u
+    cdef int[::1] side
+
+    # Workspace of `fit_free`, over the free inputs alone. `slopes` is [Qux, Qu], and `gains` is [K, k]
+    cdef int[::1] free
+    cdef double[::1] scale
+    cdef double[:, ::1] hessian, R_d, inverse, slopes, gains
+
+    # Workspace of `invert`
+    cdef double[:, ::1] alpha, beta, gradient, step, spare
 
     def __init__(self, effort, int states, bint ocp, double rate, int max_iterations, double tolerance):
         self.m = m = len(effort)

@@ -9,23 +9,28 @@ act as priorities: stand still, then be near the reference, then move little. Th
 plant has settled at [u, x].
 """
 
-from libc.string cimport memcpy, memset
-
-from lpc_ros.control._gemm cimport Matrix
-from lpc_ros.control._linalg cimport (
-    T, axpy, block, clip, dense, dot, inverse_root, multiply, multiply_add, view, wrap
-)
-from lpc_ros.control.learning._dynamics cimport Dynamics
-
-import numpy as np
-
 cdef double NEARNESS = 1e-3  # the trace of Q
 cdef double RIDGE = 1e-11
 cdef double ROUNDING = 1e-14  # share added to the diagonal, so that rounding leaves the system definite
 
 
+@cython.final
 cdef class SteadyState:
     """Q is `state_weight` (n, n), scaled. The input moves from u by at most its range in the data."""
+
+    # Settings
+    cdef Dynamics dynamics
+    cdef int n, m
+    cdef double[::1] step_size
+    cdef double[:, ::1] Q
+
+    # The solution: the window at which it holds, and δu = du + du_dr δr
+    cdef double[::1] z, du
+    cdef double[:, ::1] du_dr
+
+    # Workspace
+    cdef double[::1] drift, gradient, dr
+    cdef double[:, ::1] fz, G, hessian, root, inverse
 
     def __init__(self, model, state_weight):
         self.dynamics = Dynamics(model)

@@ -19,20 +19,6 @@ Only the symmetric part of a Hessian counts. So a term and its transpose are add
 only the rows that are read are made symmetric. Vxx takes the place of Qxx.
 """
 
-cimport cython
-from libc.math cimport INFINITY, M_PI, fabs, rint
-from libc.string cimport memcpy, memmove
-
-from lpc_ros.control._gemm cimport Matrix
-from lpc_ros.control._linalg cimport (
-    T, add, axpy, block, clip, copy, dense, dot, multiply, multiply_add, row, symmetrise, view, wrap
-)
-from lpc_ros.control.learning._dynamics cimport Dynamics
-from lpc_ros.control.resampled._actor cimport Actor
-from lpc_ros.control.resampled._objective cimport Objective
-
-import numpy as np
-
 
 @cython.final
 cdef class DDP:

@@ -11,20 +11,27 @@ plan is expected to cost because the inputs' effect is uncertain: C = Σ_i impor
 An expansion is l(z + δ) = l + 2 lzᵀ δ + δᵀ lzz δ, so lz and lzz are half of the derivatives.
 """
 
-cimport cython
-from libc.math cimport NAN, isnan
-from libc.string cimport memcpy, memset
-
-from lpc_ros.control._gemm cimport Matrix
-from lpc_ros.control._linalg cimport add, axpy, block, clip, copy, dense, dot, multiply, row, view, wrap
-from lpc_ros.control.resampled._steady cimport SteadyState
-
-import numpy as np
-
 
 @cython.final
 cdef class Objective:
     """For `horizon` stages and rows of `d` entries. Moves cost nothing unless a row reaches back to u_j-1."""
+
+    # Settings
+    cdef int n, m, d, horizon
+    cdef bint on_move, on_state
+    cdef SteadyState steady
+    cdef int[::1] angles, inputs  # `inputs` are the places in a row of u_j, u_j-1, ...
+    cdef double[::1] gain, input_min, input_max, state_min, state_max, stiffness
+    cdef double[:, ::1] Q, R, S
+    cdef double[:, :, ::1] covariance
+
+    # This tick's problem. Row j + 1 of `reference` and `holding` is for stage j, and row 0 for the last tick
+    cdef double[:, ::1] reference, holding, guess, W, C, lzz
+    cdef double[:, ::1] active  # for each stage and state, the limit that it is penalised about, or NaN
+    cdef readonly bint crossed  # whether there is any
+
+    # Workspace
+    cdef double[::1] residual, weighted
 
     def __init__(self, model, cost, limits, stiffness, int horizon, int d, bint offset_free):
         features = model.features

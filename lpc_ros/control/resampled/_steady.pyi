@@ -1,6 +1,0 @@
-from lpc_ros.control.learning.model import Model
-from lpc_ros.control.transitions import Array
-
-class SteadyState:
-    def __init__(self, model: Model, state_weight: Array) -> None: ...
-    def solve(self, u: Array, x: Array) -> Array: ...
