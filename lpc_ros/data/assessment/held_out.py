@@ -44,6 +44,7 @@ class HeldOut:
     idle: NDArray[np.bool_]  # (n,): the states that hardly ever move, so that there is nothing to predict
     fits: list[Model]  # of each fold that could be tested, made without it
     untested: int  # the other folds
+    folds: list[HeldOut]  # the same on each tested fold alone
 
     @property
     def ratio(self) -> Array:
@@ -60,9 +61,19 @@ class HeldOut:
         return np.where(self.idle, 1.0, (self.scrambled / np.maximum(self.model, 1e-300)).max(axis=1))
 
     @property
+    def learned(self) -> bool:
+        """Whether some input has a visible effect and some state is predicted, overall or on most folds.
+
+        In a short log, the fold with the one large move may outweigh all the others.
+        """
+        overall = (self.influence >= INFLUENCE).any() and (self.ratio < 1).any()
+        return bool(overall) or 2 * sum(each.learned for each in self.folds) > len(self.folds)
+
+    @property
     def undriven(self) -> NDArray[np.bool_]:
-        """The states that move unpredictably, whatever the inputs do."""
-        return (self.influence.max(axis=0) < INFLUENCE) & (self.ratio > CLEARLY_BETTER)
+        """The states that move unpredictably, whatever the inputs do, overall and on half the folds."""
+        found = (self.influence.max(axis=0) < INFLUENCE) & (self.ratio > CLEARLY_BETTER)
+        return found & (2 * sum(each.undriven for each in self.folds) >= len(self.folds))
 
     @property
     def effect_error(self) -> Array | None:
@@ -96,34 +107,39 @@ class Folds:
         self._fitted = functools.cache(self._fit)
 
     def errors(self, history: int) -> Array:
-        """The RMS errors (steps, n) on the first half of the folds, which is enough to compare histories."""
-        _, rows, paths = self._predict(history, (self.count + 1) // 2, [self._data])
-        return rms_errors(self._data, rows, paths[0], self._angles)[0]
+        """The RMS errors (folds, steps, n) on half of the folds, which is enough to compare histories."""
+        errors = []
+        for fold, (_, rows) in enumerate(self._folds[: (self.count + 1) // 2]):
+            paths = self._predict(fold, history, self._data)
+            errors.append(rms_errors(self._data, rows, paths, self._angles)[0])
+        return np.array(errors)
 
     def held_out(self, history: int) -> HeldOut:
         """Predict each fold from a fit on the others, with the true inputs and with each one shuffled."""
         data, rng, m = self._data, np.random.default_rng(0), self._data.u.shape[1]
         shuffled = (np.where(np.arange(m) == i, rng.permutation(data.u), data.u) for i in range(m))
         versions = [data, *(Transitions(data.x, u, data.x_next, data.follows) for u in shuffled)]
-        fits, rows, paths = self._predict(history, self.count, versions)
-        errors, stays_put = rms_errors(data, rows, paths, self._angles)
+        folds, starts = range(self.count), np.concatenate([rows for _, rows in self._folds])
+        fits, rows = [self._fitted(fold, history)[0] for fold in folds], np.sort(starts)
+        unsorted = [
+            np.concatenate([self._predict(fold, history, each) for fold in folds]) for each in versions
+        ]
+        paths = np.array(unsorted)[:, np.argsort(starts)]
         effects = np.array([_effects(each, data, rows[:: len(rows) // 20 + 1], self._steps) for each in fits])
-        idle, spread = self._idle | ~stays_put.any(axis=0), data.x.std(axis=0)
-        return HeldOut(
-            errors[0], stays_put, spread, errors[1:], rows, paths[0], effects, idle, fits, self.untested
-        )
 
-    def _predict(
-        self, history: int, count: int, versions: list[Transitions]
-    ) -> tuple[list[Model], Rows, Array]:
-        """For the first `count` folds: the fits, the sorted rows, and paths (versions, rows, steps, n)."""
-        fits, paths = [], []
-        for fold, (_, rows) in enumerate(self._folds[:count]):
-            model, start = self._fitted(fold, history)
-            fits.append(model)
-            paths.append([run_ahead(model, version, rows, self._steps, start) for version in versions])
-        rows = np.concatenate([rows for _, rows in self._folds[:count]])
-        return fits, np.sort(rows), np.concatenate(paths, axis=1)[:, np.argsort(rows)]
+        def on(chosen: Rows, folds: list[HeldOut]) -> HeldOut:
+            ours = paths[:, np.isin(rows, chosen)]
+            errors, stays_put = rms_errors(data, chosen, ours, self._angles)
+            measured = errors[0], stays_put, data.x.std(axis=0), errors[1:], chosen, ours[0]
+            return HeldOut(
+                *measured, effects, self._idle | ~stays_put.any(axis=0), fits, self.untested, folds
+            )
+
+        return on(rows, [on(each, []) for _, each in self._folds])
+
+    def _predict(self, fold: int, history: int, data: Transitions) -> Array:
+        model, start = self._fitted(fold, history)
+        return run_ahead(model, data, self._folds[fold][1], self._steps, start)
 
     def _fit(self, fold: int, history: int) -> tuple[Model, tuple[Array, Array]]:
         train, rows = self._folds[fold]

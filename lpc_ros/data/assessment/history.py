@@ -51,10 +51,10 @@ def choose_history(
     floor = NEGLIGIBLE * np.sqrt(np.mean(wrap(data.x_next - data.x, list(angles)) ** 2, axis=0)) + 1e-300
 
     def beaten(history: int) -> bool:
-        """Whether the longest clearly errs less near or far ahead, and nowhere clearly more."""
+        """Whether the longest clearly errs less far ahead, or else near and not clearly more far ahead."""
         ratios = (folds.errors(history) + floor) / (folds.errors(histories[-1]) + floor)
-        gains = np.log(ratios)[[0, -1]].mean(axis=1) / np.log(WORTHWHILE)
-        return bool(gains.max() > 1 and gains.min() > -1)
+        near, far = np.log(ratios).mean(axis=(0, 2))[[0, -1]] / np.log(WORTHWHILE)
+        return bool(far > 1 or (near > 1 and far > -1))
 
     history = next((each for each in histories[:-1] if not beaten(each)), histories[-1])
     return history, folds.held_out(history)

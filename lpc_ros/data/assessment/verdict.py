@@ -144,8 +144,8 @@ def _fit_and_rehearse(
     found.bounds = find_bounds(tame, model, kinds)
     found.stop = choose_stop(tame, model, kinds)
     found.doubts += _doubts_about_recording(dataset, found, model)
-    if held_out and (obstacle := _obstacle_to_prediction(data, held_out, kinds)):
-        found.obstacles.append(obstacle)
+    if held_out and not held_out.learned:
+        found.obstacles.append(_obstacle_to_prediction(data, held_out, kinds))
         return
 
     def advance() -> None:  # the number of tunings is not known beforehand
@@ -212,20 +212,17 @@ def _doubts_about_recording(dataset: Dataset, found: Assessment, model: Model) -
 
 
 def _obstacle_to_prediction(data: Transitions, held_out: HeldOut, kinds: Kinds) -> str:
-    unseen, unpredicted = (held_out.influence < INFLUENCE).all(), (held_out.ratio >= 1).all()
-    if (unseen or unpredicted) and max(kinds.followers) >= 0:
+    if max(kinds.followers) >= 0:
         return _too_smooth(list(compress(data.input_names, np.array(kinds.followers) >= 0)))
-    if unseen:
+    if (held_out.influence < INFLUENCE).all():
         return (
             "no input has a visible effect on the state: check that these are the right signals, "
             "then record larger steps, or raise dt"
         )
-    if unpredicted:
-        return (
-            'predictions are no better than "the state stays put": record for longer with larger steps, '
-            "add the states that are missing, or raise dt"
-        )
-    return ""
+    return (
+        'predictions are no better than "the state stays put": record for longer with larger steps, '
+        "add the states that are missing, or raise dt"
+    )
 
 
 def _too_smooth(inputs: list[str]) -> str:

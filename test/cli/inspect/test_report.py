@@ -116,8 +116,8 @@ def test_one_smooth_move_gets_a_probe_and_is_not_said_to_have_no_effect(inspect)
 
 def test_an_effect_on_which_the_folds_disagree_gets_a_probe(inspect):
     u, v = np.repeat(np.random.default_rng(1).uniform(-1, 1, (2, 480)), 5, axis=1)
-    gain = np.where(np.arange(2400) // 200 % 2, 1.0, -0.1)  # as with a clutch that comes and goes
-    report = inspect({"x": lag(gain * u + 2 * v)}, {"u": u, "v": v})
+    gain = np.where(np.arange(2400) // 200 % 2, 1.0, -1.0)
+    report = inspect({"x": lag(gain * u + v), "y": lag(v - 0.3 * u)}, {"u": u, "v": v})
     assert report["verdict"] == "weak" and report["inputs"][0]["effect_error"] > 1 and report["probe"]
     assert any("disagree on the effect of input u:" in line for line in report["advice"])
 

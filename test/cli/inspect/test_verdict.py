@@ -14,6 +14,7 @@ from lpc_ros.data.assessment import rehearsal
 from lpc_ros.nodes.controller.datasets import load
 from lpc_ros.nodes.logic.parameters import split
 from lpc_ros.nodes.simulators.parameters import CONTROLLER, read_parameters
+from testbed.robots.loops import DeadTimeProcess
 
 RNG = np.random.default_rng(0)
 STEPS, NOISE = np.repeat(RNG.uniform(-1, 1, 120), 5), RNG.normal(size=600)
@@ -79,7 +80,7 @@ def test_an_unstable_plant_is_judged_by_what_feedback_needs(inspect):
     assert gap["prediction_error"][-1] > gap["stays_put_error"][-1]
     assert report["rehearsal"]["passed"] and not any("predict" in line for line in report["advice"])
     control, x = controller(), [0.0, 0.0]
-    for jolt in NOISE[:100]:
+    for jolt in NOISE:
         x.append(fall(x[-1], x[-2], control.step([x[-1]], [0.02])[0], jolt))
     assert np.mean(x[50:]) == pytest.approx(0.02, abs=0.003)
 
@@ -185,3 +186,11 @@ def test_an_input_that_never_changed_its_sign_is_not_given_the_other(inspect):
     u = np.abs(NOISE)
     inspect({"x": lag(u)}, {"u": u}, "--command-kind", "other", *WRITE)
     assert written()[1].input_min == (0,) and written()[1].input_max[0] > u.max()
+
+
+@pytest.mark.parametrize(("seed", "verdict"), [(0, "weak"), (5, "good")])
+def test_the_one_large_move_of_a_short_log_does_not_outweigh_the_other_folds(inspect, seed, verdict):
+    heater = DeadTimeProcess(seed=seed, delay=8)
+    log = heater.log(heater.log_seconds / 10)
+    report = inspect({"x": log.x[:, 0]}, {"u": log.u[:, 0]}, dt=heater.dt)
+    assert report["verdict"] == verdict and report["history"] >= 8
