@@ -8,6 +8,7 @@ the filter's innovations, so the two are analysed apart and then multiplied. Sig
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ Response = NDArray[np.complex128]  # (frequencies, outputs, inputs)
 
 EDGES = np.geomspace(0.003, np.pi, 49)  # rad per tick, of the bands of frequency
 FREQUENCIES = np.sqrt(EDGES[1:] * EDGES[:-1])
+SETTLED = 0.1  # share by which a longer horizon may still change the gain
 _Z = np.exp(1j * FREQUENCIES)[:, None, None]
 
 
@@ -40,6 +42,7 @@ class Margins:
 
 @dataclass(frozen=True)
 class Regulator:
+    horizon: int
     state: Response  # s over a correction of its estimate
     input: Response  # u over the same
     lag: Array  # (n,): the RMS error that move suppression costs on the log's motion
@@ -77,22 +80,33 @@ class Loop:
         self._misses = _spectrum(wrap(x_next - Dynamics(model).next_states(z), f.angles) / self.state_size)
         self._moves = _spectrum(moves / self.input_size)
 
-    def regulator(self, Q: Array, W: Array, horizon: int) -> Regulator:
-        """For the diagonal weights Q on x and W on the change of u, by the Riccati recursion."""
+    def regulator(self, Q: Array, W: Array, horizons: Sequence[int]) -> Regulator:
+        """For the diagonal weights Q on x and W on the change of u, by the Riccati recursion.
+
+        It has the first of the `horizons` whose gain is near that of the next. A plant that must first move
+        the wrong way, or that is steered through its heading, needs a long one.
+        """
         n, m, A, B = self.n, self.m, self.A, self.B
         Q, W = Q * self.state_size**2, W * self.input_size**2
-        previous = np.eye(m, len(A), n)
+        previous, gains = np.eye(m, len(A), n), []
         value = stage = np.diag(np.pad(Q, (0, len(A) - n)))
-        for _ in range(horizon):
+        for ticks in range(1, horizons[-1] + 1):
             K = np.linalg.solve(np.diag(W) + B.T @ value @ B, B.T @ value @ A - W[:, None] * previous)
             closed, move = A - B @ K, K + previous
             value = stage + move.T * W @ move + closed.T @ value @ closed
+            if ticks in horizons:
+                if gains and np.linalg.norm((K - gains[-1])[:, :-n]) < SETTLED * np.linalg.norm(K[:, :-n]):
+                    break
+                gains.append(K)
+        K, closed = gains[-1], A - B @ gains[-1]
         both = _resolvent(closed.T, np.hstack([np.eye(len(A), n), -K.T])).transpose(0, 2, 1)
         # With a preview, the plan departs from the motion as far as that saves more in moves than it costs.
         P, change = self._plant, 1 - 1 / _Z
         curvature = P.conj().transpose(0, 2, 1) * Q @ P + np.abs(change) ** 2 * np.diag(W)
         lag = P @ np.linalg.solve(curvature, change.conj() * np.diag(W))
-        return Regulator(both[:, :n], both[:, n:], _rms(lag, self._moves) * self.state_size)
+        return Regulator(
+            horizons[len(gains) - 1], both[:, :n], both[:, n:], _rms(lag, self._moves) * self.state_size
+        )
 
     def observer(self, inflation: float) -> Observer:
         """The steady Kalman filter, by the doubling algorithm (Anderson and Moore, 1979)."""

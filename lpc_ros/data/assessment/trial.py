@@ -103,7 +103,8 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
         failure = "lost the plant" if trial.rehearsal.lost else "made the commands shake"
         return [f"in rehearsal, no tuning kept control, and the written one {failure}: {PROBE}"]
     doubts = []
-    if trial.possible_gain > trial.tuning.tolerated_gain:
+    # A log that is rougher than the loop has excited the loop's frequencies, so there the bound is loose.
+    if trial.possible_gain > trial.tuning.tolerated_gain * (1 if trial.tuning.roughness > 1 else 2):
         factor = f"{trial.possible_gain:.1f}" if trial.possible_gain < 10 else "over 10"
         doubts.append(
             f"under feedback the log leaves open that the inputs act {factor} times as strongly as "

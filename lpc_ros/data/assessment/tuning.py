@@ -27,12 +27,13 @@ MINOR_WEIGHT = 0.1  # factor on states that cannot rest at a chosen value: users
 RESTS = 0.3  # of the largest share that any state has in the model's equilibria; a rate has about none
 STILL = 0.1  # typical steps per tick; a half range that makes the plant drift by less leaves it at rest
 POINTS = 100  # of the log, at which the model is linearised
-HORIZON = 20  # ticks beyond the delay, at least: time to brake at an input limit
+HORIZONS = (20, 27, 36, 54, 80, 120)  # ticks beyond the delay; the least gives time to brake at a limit
 UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by 100% at 1 / this rad per tick
 CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
 ROUGHEST = 2.0  # times the log's roughness, the most that feedback may add
 LEAST_DELAY_MARGIN = 1.0  # ticks, since a command may always come a tick late
-LEAST_GAIN_MARGIN = 2.0
+LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN = 2.0, 15.0
+STRICTNESS = 20  # power of the penalty for missing those four; an unstable plant may allow no better
 SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the log's motion
 
 
@@ -54,7 +55,7 @@ class Tuning:
     def shortfall(self) -> float:
         """The factor by which the loop misses what is required of it, or 1."""
         margins = LEAST_DELAY_MARGIN / self.margins.delay, LEAST_GAIN_MARGIN / self.tolerated_gain
-        return max(1.0, *margins, self.roughness / ROUGHEST)
+        return max(1.0, *margins, LEAST_PHASE_MARGIN / self.margins.phase, self.roughness / ROUGHEST)
 
     @property
     def tolerated_gain(self) -> float:
@@ -64,7 +65,8 @@ class Tuning:
     def cost(self, tracked: NDArray[np.bool_]) -> float:
         """The error, which is worth cutting only while it falls faster than fragility and roughness grow."""
         error, fragility = np.exp(np.mean(np.log(self.error[tracked]))), 1 + UNSEEN_LAG * self.peak
-        return float(np.nan_to_num(error * fragility * np.hypot(CALM, self.roughness) ** 0.25, nan=np.inf))
+        penalty = fragility * np.hypot(CALM, self.roughness) ** 0.25 * min(self.shortfall, 1e6) ** STRICTNESS
+        return float(np.nan_to_num(error * penalty, nan=np.inf))
 
 
 def linearise(model: Model, data: Transitions) -> Array:
@@ -123,15 +125,17 @@ class Tuner:
         for response in RESPONSES:
             Q = self._importance / (self._reach(self._delay + response) * self._state_size) ** 2
             W = (response / EVEN_RESPONSE / self._input_size) ** 2
-            horizon = self._delay + max(HORIZON, 2 * response)
-            regulator = loop.regulator(Q, W, horizon)
+            horizons = [self._delay + each for each in HORIZONS if each >= 2 * response]
+            regulator = loop.regulator(Q, W, horizons)
             for inflation, observer in zip(INFLATIONS, observers, strict=True):
                 T = loop.sensitivity(regulator, observer)
                 peak = np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * FREQUENCIES) + 1e-300
                 roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
                 error = loop.error(regulator, observer)
-                found.append(Tuning(response, Q, W, horizon, inflation, margins(T), error, peak, roughness))
-        return sorted(found, key=lambda each: (each.shortfall, each.cost(self.tracked)))
+                found.append(
+                    Tuning(response, Q, W, regulator.horizon, inflation, margins(T), error, peak, roughness)
+                )
+        return sorted(found, key=lambda each: each.cost(self.tracked))
 
     def _reach(self, ticks: int) -> Array:
         """How far steps of the inputs move each state within `ticks`, at a typical place in the log."""
