@@ -105,10 +105,9 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
     doubts = []
     # A log that is rougher than the loop has excited the loop's frequencies, so there the bound is loose.
     if trial.possible_gain > trial.tuning.tolerated_gain * (1 if trial.tuning.roughness > 1 else 2):
-        factor = f"{trial.possible_gain:.1f}" if trial.possible_gain < 10 else "over 10"
         doubts.append(
-            f"under feedback the log leaves open that the inputs act {factor} times as strongly as "
-            f"fitted, and the loop stands {trial.tuning.tolerated_gain:.1f} times: {PROBE}"
+            f"under feedback the log leaves open that the inputs act more than "
+            f"{trial.tuning.tolerated_gain:.1f} times as strongly as fitted, which the loop would not stand: {PROBE}"
         )
     if not trial.passed:
         states = listed("state", compress(data.state_names, trial.error_share > MOST_ERROR))
