@@ -108,7 +108,8 @@ class FaultMonitor:
         self._recent[self._stored % WINDOW] = estimator.measured
         self._stored += 1
         if self._stored % BLOCK == 0:
-            self._review()
+            with np.errstate(all="ignore"):  # readings far beyond the data may overflow
+                self._review()
         return estimator.error.copy()
 
     def note(self, command: Array, box: list[tuple[float, float]]) -> bool:

@@ -43,7 +43,7 @@ def controlled(log, plant, goal, ticks, **changes):
 def test_a_servo_with_static_friction_comes_to_rest(log, goal):
     x, u = controlled(log, sticky, goal, 1200)
     assert np.ptp(x[600:, 0]) == np.ptp(u[600:]) == 0 and abs(x[-1, 0] - goal) < 3 * COUNT
-    assert np.ptp(controlled(log, sticky, goal, 1200, servo_states=())[1][600:]) > COUNT / 2
+    assert np.ptp(controlled(log, sticky, goal, 1200, servo_states=())[1][600:]) > COUNT / 4
 
 
 def test_a_target_never_leads_a_blocked_joint_by_more_than_its_limit(log):

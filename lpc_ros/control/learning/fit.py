@@ -28,7 +28,6 @@ ORDERED = 30  # rows that continue a run, the fewest from which the kinds of noi
 GLITCHES = 0.1  # the largest share of a log that is left out
 GLITCH = 12  # median misses; for Gaussian errors, eight standard deviations
 REFITS = 3  # after leaving out glitches, as the worst ones hide the others
-ITERATIONS = 6  # of the evidence, between two choices of the noise model
 POINTS = 50  # of the log, over which slopes are averaged
 
 
@@ -106,7 +105,7 @@ def _regress(
         if turn:
             choice = likeliest(models, steps - phi @ np.array([each.weights for each in fits]).T)
         for each, index in zip(fits, choice, strict=True):
-            each.converge(design(index), ITERATIONS, threshold)
+            each.converge(design(index), threshold)
     pairs = [(each, design(index)) for each, index in zip(fits, choice, strict=True)]
     for each, whitened in pairs:
         each.limit(whitened, MOST_TERMS)
@@ -124,7 +123,7 @@ def _describe_errors(model: Model, z: Array, errors: Array, follows: NDArray[np.
         and np.diff(errors, axis=0).any(axis=0).all()
     ):
         model.noise[:] = noise_levels(errors, slopes.transpose(1, 0, 2))
-    else:  # a guess, which the filter corrects: half of each error comes from the sensor
+    else:  # a guess: half of each error comes from the sensor
         model.noise[:2] = variance / 2 / (1 + np.sum(slopes.diagonal(0, 0, 2) ** 2, axis=0)), variance / 2
     model.noise[:2] = np.maximum(model.noise[:2], least)
     white = model.noise[0] + np.sum(slopes**2 @ model.noise[0], axis=1) + model.noise[1]

@@ -36,9 +36,8 @@ def filter_noise(model: Model, inflation: float) -> Array:
 
 
 def changed_plant(model: Model) -> Array:
-    """The variances (n, F) of a change of the plant: half of each weight, or a little where it is zero."""
-    learnable = model.covariance.diagonal(0, 1, 2) > 0
-    return (0.25 * model.fitted**2 + 1e-3 * model.step_size[:, None] ** 2) * learnable
+    """The variances (n, F) of a change of the plant: half of each weight."""
+    return (model.fitted / 2) ** 2
 
 
 class Learner:

@@ -18,8 +18,8 @@ from scipy.linalg.lapack import dtbtrs
 
 from lpc_ros.control.transitions import Array
 
-SENSOR_SHARES = (0.0, 0.1, 0.5, 0.9, 0.99)  # of sensor plus state noise
-LOAD_RATIOS = (0.0, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0, 100.0)  # load noise over sensor plus state noise
+SENSOR_SHARES = (0.0, 0.5, 0.9, 0.99)  # of sensor plus state noise
+LOAD_RATIOS = (0.0, *np.logspace(-4, 2, 7))  # load noise over sensor plus state noise
 BANDS = 40  # of frequency, in which the errors' spectrum is averaged
 ROUNDS = 60  # of the likelihood's fixed-point iteration
 
@@ -75,8 +75,7 @@ def noise_levels(errors: Array, slopes: Array) -> Array:
     """
     scale = np.diff(errors, axis=0).std(axis=0)
     changes, n = np.diff(errors, axis=0) / scale, len(scale)
-    position = np.linspace(0, 1, len(changes) + 2)[1:-1]
-    taper = np.sin(np.pi * np.minimum(5 * np.minimum(position, 1 - position), 0.5)) ** 2
+    taper = np.sin(np.linspace(0, np.pi, len(changes) + 2)[1:-1])
     spectrum = np.fft.rfft(changes * taper[:, None], axis=0) / np.linalg.norm(taper)
     edges = np.unique(np.geomspace(1, len(spectrum), BANDS + 1).round().astype(int))
     bands = [spectrum[a:b] for a, b in itertools.pairwise(edges)]
@@ -86,7 +85,7 @@ def noise_levels(errors: Array, slopes: Array) -> Array:
     # Each noise source adds its variance times g gᴴ to a band's spectrum, where g is a column of `paths`.
     sensor = turn * np.eye(n) - sum(a * scale / scale[:, None] * turn**-lag for lag, a in enumerate(slopes))
     paths = np.concatenate([(turn - 1) * sensor, (turn - 1) * np.eye(n), turn * np.eye(n)], axis=2)
-    levels = np.repeat([0.05, 0.05, 0.01], n)
+    levels = np.ones(3 * n)
     for _ in range(ROUNDS):
         whitened = np.linalg.solve((paths * levels) @ paths.conj().transpose(0, 2, 1), paths)
         found = np.sum(whitened.conj() * (energy @ whitened), axis=(0, 1)).real

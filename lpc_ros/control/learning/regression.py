@@ -11,7 +11,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from lpc_ros.control.transitions import Array
 
-BLOCKS, ROUNDS = 4, 8  # of the cross-validation, and of raising the thresholds
+BLOCKS = 4  # of the cross-validation
+ITERATIONS = 6  # of the evidence at a time, and of raising the thresholds
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Regression:
         self.weights, self._significance = np.zeros((2, len(prior.order)))
         self.used = np.arange(len(prior.order))
 
-    def converge(self, design: Design, steps: int, threshold: Array | None = None) -> None:
+    def converge(self, design: Design, threshold: Array | None = None, steps: int = ITERATIONS) -> None:
         """Take steps of MacKay's evidence iteration on the noise and the priors."""
         threshold = self._prior.threshold if threshold is None else threshold
         target = design.targets[:, self._output]
@@ -77,10 +78,10 @@ class Regression:
         return dtrtri(factor, lower=True, overwrite_c=True)[0] * (scale * np.sqrt(self.noise))
 
     def limit(self, design: Design, most: int) -> None:
-        """Drop the least significant costly terms, a few at a time, until at most `most` are left."""
+        """Drop the least significant costly terms, half the excess at a time, until at most `most` are left."""
         while (excess := np.count_nonzero(costly := self._prior.costly[self.used]) - most) > 0:
             rank = np.argsort(np.where(costly, self._significance[self.used], np.inf))
-            self._drop(design, rank[: max(excess // 2, min(excess, 4))])
+            self._drop(design, rank[: (excess + 1) // 2])
 
     def validated(self, design: Design) -> Regression:
         """This regression with the thresholds raised as far as held-out data allows.
@@ -91,10 +92,10 @@ class Regression:
         order, raised = self._prior.order, self._prior.threshold
         fits, errors = [self], [self._held_out(design)]
         best = errors[0]
-        while len(fits) < ROUNDS and order[fits[-1].used].any() and np.mean(errors[-1] - best) <= 2:
+        while len(fits) < ITERATIONS and order[fits[-1].used].any() and np.mean(errors[-1] - best) <= 2:
             fits.append(copy.deepcopy(fits[-1]))
             raised = raised * (1 + order)
-            fits[-1].converge(design, 8, raised)
+            fits[-1].converge(design, raised)
             errors.append(fits[-1]._held_out(design))
             best = min(errors, key=np.mean)
         # The simplest fit wins unless it is worse by more than the blocks disagree beyond chance.
@@ -102,14 +103,14 @@ class Regression:
         losses = np.array(errors) - best
         good = losses.mean(axis=1) <= 0.02 + uneven + losses.std(axis=1, ddof=1) / np.sqrt(BLOCKS)
         chosen = fits[np.flatnonzero(good)[-1]]
-        chosen.converge(design, 4)
+        chosen.converge(design)
         # The iteration takes long to finish off a term that has lost its evidence.
         chosen._drop(design, np.flatnonzero(order[chosen.used] * (chosen._significance[chosen.used] < 1)))
         return chosen
 
     def _drop(self, design: Design, places: NDArray[np.intp]) -> None:
         self.weights[self.used[places]], self.used = 0.0, np.delete(self.used, places)
-        self.converge(design, 1)
+        self.converge(design, steps=1)
 
     def _held_out(self, design: Design) -> Array:
         """The log of the mean square error on each block of successive samples, when fitted on the others."""

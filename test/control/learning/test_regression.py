@@ -11,7 +11,7 @@ def regress(features, target, always):
     order = (np.arange(features.shape[1]) >= always).astype(np.intp)
     prior = Prior(np.ones(len(order)), order, 1.0 + 2 * order, order > 0)
     design, regression = Design(features, target[:, None]), Regression(0, target.std(), prior)
-    regression.converge(design, 20)
+    regression.converge(design, steps=20)
     return regression.validated(design)
 
 
