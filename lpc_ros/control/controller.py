@@ -30,7 +30,7 @@ MOST_JITTER = 0.5  # periods², about that of missing every fifth tick; more mak
 JITTER_KEPT = 0.99  # share left after each tick, since one hold-up of a computer heralds more
 
 
-@dataclass(slots=True)
+@dataclass
 class StepReport:
     """What the last `step` did."""
 
@@ -252,18 +252,19 @@ class Controller:
         return Plan(self._fall_back(problem), self._fall_back, np.nan, 0, 0), failure
 
     def _limit(self, command: Array, x: Array, preview: Array) -> tuple[Array, bool]:
-        """The nearest allowed command, and whether it is at a limit."""
+        """The nearest allowed command, and whether it is at a limit. The lead overrules the step."""
         limits, box = self.limits, self.limits.box
         if self.settings.servo_states:
             command = self._dead_band.apply(command, self._previous, x, preview)
         if limits.on_state:
             self._monitor.note_state(x, preview[0], limits)
+        if limits.on_step:
+            command = limits.clip(command, self._previous)
+        x = limits.unwrapped(x, self._previous)
         if limits.on_lead and (abs(command - x[limits.servo_states]) >= limits.lead_max).any():
             low, high = limits.clip(np.array(limits.lead_range(x, preview)))
             command = np.minimum(np.maximum(command, low), high)
             box = list(zip(low.tolist(), high.tolist(), strict=True))
-        if limits.on_step:
-            command = limits.clip(command, self._previous)
         saturated = self._monitor.note(command, box)
         return limits.clip(command) if saturated else command.copy(), saturated
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lpc_ros.control.cost import wrap
 from lpc_ros.control.options import SettingError
 from lpc_ros.control.settings import Settings
 from lpc_ros.control.transitions import Array
@@ -45,10 +46,23 @@ class Limits:
         lead_max = per_signal(settings, "input_lead_max", m, np.inf)
         self.lead_max = np.where(self.servo_states < 0, np.inf, lead_max)
         self.on_lead = bool(np.isfinite(self.lead_max).any())
+        self._turning = [i for i, j in enumerate(settings.servo_states) if j in settings.angles]
+
+    def unwrapped(self, x: Array, near: Array) -> Array:
+        """x (n,), with each angle that has a target moved by whole turns to lie nearest to `near` (m,).
+
+        A reading wraps, but a target that followed it would send its joint all the way round.
+        """
+        if not self._turning:
+            return x
+        x, states = x.copy(), self.servo_states[self._turning]
+        x[states] += 2 * np.pi * np.nan_to_num(np.rint((near[self._turning] - x[states]) / (2 * np.pi)))
+        return x
 
     def lead_range(self, x: Array, reference: Array) -> tuple[Array, Array]:
         """The least and the greatest input (m,) that `input_lead_max` allows at x (n,), given a preview."""
-        joints, travel = x[self.servo_states], (reference - reference[0])[:, self.servo_states]
+        joints = x[self.servo_states]
+        travel = wrap((reference - reference[0])[:, self.servo_states], self._turning)
         return joints + travel.min(axis=0) - self.lead_max, joints + travel.max(axis=0) + self.lead_max
 
     def clip(self, u: Array, previous: Array | None = None) -> Array:

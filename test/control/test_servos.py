@@ -49,3 +49,10 @@ def test_a_servo_with_static_friction_comes_to_rest(log, goal):
 def test_a_target_never_leads_a_blocked_joint_by_more_than_its_limit(log):
     x, u = controlled(log, lambda x, u: sticky(x, u, stop=0.2), 0.3, 300, input_lead_max=0.05)
     assert np.abs(u[:, 0] - counted(x[:-1])[:, 0]).max() == pytest.approx(0.05) and x[-1, 0] == 0.2
+
+
+def test_the_lead_overrules_the_step_limit(log):
+    limits = {"input_lead_max": 0.1, "input_step_max": 0.02}
+    controller = Controller(Settings([1, 0], 1e-3, **SERVO | limits), log)
+    controller.reset([0])
+    assert controller.step([0.5, 0], [0.5, 0]) == pytest.approx([0.4])

@@ -57,7 +57,12 @@ class Outlet:
 
     def note(self, x: Array) -> None:
         """Take a state at which the plant may have to be held."""
-        self._inside = np.where(self.safety.beyond(x), self._inside, x)
+        self._inside = np.where(self.safety.beyond(x), self._inside, self.unwrapped(x))
+
+    def unwrapped(self, x: Array) -> Array:
+        """`x` (n,), with the turns that joints with target positions have made during this activation."""
+        limits = self.safety.limits
+        return limits.unwrapped(x, self._inside[limits.servo_states])
 
     def send(self, command: Array) -> None:
         self.command, self.sent, self.halt = command, self._clock.now, None

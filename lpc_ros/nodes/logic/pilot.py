@@ -78,9 +78,9 @@ class Pilot:
         due, afresh = min(now, tick.sample.earliest) - tick.lag, takeover or bool(overridden)
         reference, wanted = self._references.window(due, source.settings.horizon, x, afresh)
         self._check_tracking(x, wanted, tick.periods)
-        solved = source.step(x, reference, standing)
-        command = safety.allowed(self._vet(solved), standing if self._solved else None, x, reference)
-        self._check_stalls(command, x)
+        solved, joints = source.step(x, reference, standing), self._outlet.unwrapped(x)
+        command = safety.allowed(self._vet(solved), standing if self._solved else None, joints, reference)
+        self._check_stalls(command, joints)
         if not (source.controller or np.allclose(command, solved)):
             source.interrupt()  # an explorer can learn only from its own command
         self.actuation.sent(command, solved, standing, tick.lag)
@@ -104,7 +104,7 @@ class Pilot:
         if standing is None:
             standing = outlet.safe_command
         assert standing is not None
-        standing = outlet.safety.allowed(standing, None, x, x[None])
+        standing = outlet.safety.allowed(standing, None, outlet.unwrapped(x), x[None])
         # A first plan takes as long as twenty ticks, so on a busy machine it would cause the next stop.
         if source.controller and 0 <= now - self._planned <= source.settings.horizon * self._dt:
             source.override(standing)

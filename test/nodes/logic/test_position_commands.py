@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from lpc_ros.control.cost import wrap
+from lpc_ros.control.transitions import Transitions
 from lpc_ros.nodes.logic.parameters import split
 from testbed.joints import COMMON, DT, PARAMETERS, Arm, log, trajectory
 
@@ -25,6 +27,23 @@ def test_a_lasting_block_holds_all_joints_and_nothing_dashes_on_release(blocked,
     assert np.abs(arm.run(0.5)[:, 2:]).max() < 0.01
     arm.supervisor.deactivate()
     assert np.abs(arm.started().run(0.5)[:, :2] - states[-1, :2]).max() < 0.01
+
+
+def test_a_target_does_not_follow_a_reading_that_wraps(monkeypatch):
+    def wrapped(x):
+        return wrap(x, [0, 1])
+
+    data, shift = log("position"), np.array([3.0, 0, 0, 0])
+    turned = Transitions(
+        wrapped(data.x + shift), data.u + shift[:2], wrapped(data.x_next + shift), data.follows
+    )
+    monkeypatch.setattr("testbed.joints.log", lambda _: turned)
+    arm = Arm("position", at=(3.0, 0.0), angles=[0], input_max=5, **WRITTEN)
+    arm.measured = lambda measure=arm.measured: wrapped(measure())
+    arm.started().tell("reference", [3.4, 0, 0, 0])
+    assert arm.run(1.5)[-1, 0] == pytest.approx(3.4, abs=0.01)
+    arm.supervisor.deactivate()
+    assert np.abs(np.diff(arm.sent, axis=0)).max() < 0.1
 
 
 def test_a_gripper_without_stall_timeout_keeps_squeezing_by_its_lead():
