@@ -28,6 +28,8 @@ def read_reference(
         return read_dataset(paths, period, states, references, args.time, True, period).transitions
 
     if args.reference:
+        if not paths:
+            raise ValueError("--reference needs a bag or a table, as a pool holds only states and inputs")
         found = read(args.track or args.state, args.reference)
         if found.u.shape[1] > found.x.shape[1]:
             raise ValueError(

@@ -91,6 +91,9 @@ def test_the_old_controller_is_measured_against_its_reference_and_may_win(inspec
     assert report["verdict"] == "good" and "expect no gain" in report["notes"][0]
     assert main(shlex.split(line.replace("--track x", "--track wanted"))[1:]) == 2
     assert "--track names wanted" in capsys.readouterr().err
+    np.savez("pool.npz", x=table[:-1, [1]], u=table[:-1, [4]], x_next=table[1:, [1]])
+    assert main(["inspect", "pool.npz", "--reference", "wanted"]) == 2
+    assert "--reference needs a bag or a table" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("ahead", [0, 1, 2])
