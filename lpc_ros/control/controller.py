@@ -87,7 +87,7 @@ class Controller:
         window = self._filter.measured if self._direct else self._filter.window
         self._x, self._past, self._previous = window[m : m + n], window[m + n :], window[m + n : 2 * m + n]
         self._monitor = FaultMonitor(self._learner, data, self.limits)
-        self._dead_band = DeadBand(self.model, settings.servo_states)
+        self._dead_band = DeadBand(settings.servo_states)
         self.report: StepReport | None = None
         self.warnings = doubts(settings, self.model, data)
         self._plan: Plan | None = None

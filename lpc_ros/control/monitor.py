@@ -32,7 +32,7 @@ BLOCK = 8  # ticks between two judgements of the inputs' effect
 WINDOW = 32  # ticks over which a changing input is judged, and for which a checkpoint is on probation
 SLIGHT = 0.25  # share of an effect that counts as none; an actuator that is only weak is learned
 LONG = 100  # ticks for which a limit may bind in ordinary work
-WHOLE_RANGE = 2.0  # half-ranges
+WHOLE_RANGE = 2.0  # half-ranges; the miss that marks a bad reading, which is inflated with the noise
 OVERFLOW = 1e6  # half-ranges from the data, at which the filter's arithmetic is no longer safe
 
 _LEARNED = ("weights", "covariance", "load")
@@ -53,7 +53,7 @@ class FaultMonitor:
     def __init__(self, learner: Learner, data: Transitions, limits: Limits) -> None:
         self._learner, self._filter, self._model = learner, learner.filter, learner.model
         self._states, self._inputs = data.state_names, data.input_names
-        self._servo_states = limits.servo_states
+        self._servo_states, self._wild = limits.servo_states, WHOLE_RANGE * learner.inflation**0.5
         self._checkpoints = [_checkpoint(self._model) for _ in range(2)]  # trusted, and on probation
         self._live, *self._dynamics = map(Dynamics, [self._model, *self._checkpoints])
         self._driven = self._model.certainty.argmax(axis=0)  # the state that each input most clearly drives
@@ -92,7 +92,7 @@ class FaultMonitor:
             estimator.restart()
             self._calm += 1
             return None
-        if not (estimator.miss < WHOLE_RANGE and estimator.extent < OVERFLOW):
+        if not (estimator.miss < self._wild and estimator.extent < OVERFLOW):
             self._reject()
             return estimator.error.copy()
         estimator.update(not (self.stalled or self._resting))

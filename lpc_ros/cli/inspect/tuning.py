@@ -100,7 +100,7 @@ def format_tuning(found: dict[str, Any], dt: float | None, verbose: bool) -> Ite
     yield from aligned(("state", "RMS error to expect on motion like the log's", "std in the log"), rows)
     if not verbose:
         return
-    rows = [
+    inputs = [
         (
             each["name"],
             f"{each['change_per_tick']:.2g}",
@@ -109,7 +109,7 @@ def format_tuning(found: dict[str, Any], dt: float | None, verbose: bool) -> Ite
         )
         for each in found["inputs"]
     ]
-    yield from aligned(("input", "RMS change per tick", "in the log", "at a limit"), rows)
+    yield from aligned(("input", "RMS change per tick", "in the log", "at a limit"), inputs)
     share = f", {found['tick_seconds'] / dt:.1%} of the period" if dt else ""
     yield f"  A tick takes {1e3 * found['tick_seconds']:.2g} ms on this machine{share}."
     yield f"  {found['caveat']}"

@@ -52,11 +52,11 @@ class Learner:
         else:
             model, z, x_next = fit(data, settings.history, settings.angles, settings.invariant_states)
         self.model, self.pool = model, Pool(settings, model, z, x_next)
-        self.tracks_load = self._learns or settings.offset_free
-        noise = filter_noise(model, settings.noise_inflation)
+        self.tracks_load, self.inflation = self._learns or settings.offset_free, settings.noise_inflation
+        noise = filter_noise(model, self.inflation)
         noise[2] *= self.tracks_load
         # Inflation also tempers outliers and the walk, or a loop that starts to shake would lose its margins.
-        jump, walk = 1 / settings.noise_inflation, changed_plant(model) if self._learns else None
+        jump, walk = 1 / self.inflation, changed_plant(model) if self._learns else None
         self.filter = Filter(model, noise, GATE, jump, walk, WALK * jump**0.5)
         self._lags = settings.history + 1
 

@@ -78,7 +78,7 @@ class Regression:
         return dtrtri(factor, lower=True, overwrite_c=True)[0] * (scale * np.sqrt(self.noise))
 
     def limit(self, design: Design, most: int) -> None:
-        """Drop the least significant costly terms, half the excess at a time, until at most `most` are left."""
+        """Drop the least significant costly terms, half the excess at a time, until `most` are left."""
         while (excess := np.count_nonzero(costly := self._prior.costly[self.used]) - most) > 0:
             rank = np.argsort(np.where(costly, self._significance[self.used], np.inf))
             self._drop(design, rank[: (excess + 1) // 2])

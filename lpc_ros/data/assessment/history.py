@@ -34,13 +34,13 @@ def _supported_history(data: Transitions) -> int:
 
 
 def choose_history(
-    data: Transitions, delays: Sequence[Delay], angles: Sequence[int]
+    data: Transitions, delays: Sequence[Delay], angles: Sequence[int], efforts: bool = False
 ) -> tuple[int, HeldOut | None]:
     """The shortest history that covers the delays and predicts held-out data about as well as a long one.
 
     Also returns how well it predicts, or None if no part of the log can be held out.
     """
-    histories = _candidates(data, delays)
+    histories = _candidates(data, delays, efforts)
     folds = Folds(data, angles, histories[0], histories[-1])
     if folds.untested and histories[1:]:  # the log may be too short only for the long history
         shortest = Folds(data, angles, histories[0], histories[0])
@@ -60,12 +60,13 @@ def choose_history(
     return history, folds.held_out(history)
 
 
-def _candidates(data: Transitions, delays: Sequence[Delay]) -> list[int]:
+def _candidates(data: Transitions, delays: Sequence[Delay], efforts: bool) -> list[int]:
     """The histories to compare, in ascending order."""
     most, width = _supported_history(data), data.x.shape[1] + data.u.shape[1]
     # With no history, the fit of a log under feedback makes an arm whose joints stick shake at most tunings.
+    # Feedback also hides a short delay, which a loop on `efforts` stands only if it can learn it.
     feedback = np.mean(data.u[1:] != data.u[:-1]) > 0.5
-    least = min(max(possible_delay(delays), int(feedback)), most)
+    least = min(max(possible_delay(delays), int(feedback) * (MOST_EXTRA if efforts else 1)), most)
     cheap = min(least + LONG_EXTRA, min(CHEAP_WINDOW, len(data) // ROWS_PER_ENTRY) // width - 1)
     longest = min(max(least, cheap, max(each.ticks or 0 for each in delays) + MOST_EXTRA), most)
     return [*range(least, longest)[: MOST_EXTRA + 1], longest]

@@ -88,7 +88,8 @@ class Loop:
         """
         n, m, A, B = self.n, self.m, self.A, self.B
         Q, W = Q * self.state_size**2, W * self.input_size**2
-        previous, gains = np.eye(m, len(A), n), []
+        previous = np.eye(m, len(A), n)
+        gains: list[np.ndarray] = []
         value = stage = np.diag(np.pad(Q, (0, len(A) - n)))
         for ticks in range(1, horizons[-1] + 1):
             K = np.linalg.solve(np.diag(W) + B.T @ value @ B, B.T @ value @ A - W[:, None] * previous)
@@ -163,7 +164,8 @@ def _where_zero(signal: Array, values: Array) -> Array:
 
 def _resolvent(A: Array, B: Array) -> Response:
     """(I - A z⁻¹)⁻¹ B."""
-    return np.linalg.solve(np.eye(len(A)) - A / _Z, np.broadcast_to(B + 0j, (len(_Z), *B.shape)))
+    stack = np.broadcast_to(B, (len(_Z), *B.shape))
+    return np.asarray(np.linalg.solve(np.eye(len(A)) - A / _Z, stack), dtype=complex)
 
 
 def _spectrum(signals: Array) -> Response:

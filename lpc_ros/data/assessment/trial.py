@@ -21,7 +21,7 @@ from lpc_ros.data.assessment.tuning import LEVEL_WEIGHT, Tuner, Tuning
 
 ROUGH = 0.5  # half ranges of shaking per tick, the most that can pass
 MOST_ERROR = 0.6  # of a state's standard deviation in the log; standing still would give 1
-ATTEMPTS = 3  # tunings that are rehearsed at most, each about twice as robust as the last
+ATTEMPTS = 3  # tunings that are rehearsed at most, each at most half as rough as the last
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,14 @@ def choose_tuning(
     advance: Callable[[], object],
     track: Sequence[int] | None = None,
 ) -> Trial:
-    """Rehearse the best tuning, and if it loses control ever more robust ones. Calls `advance` after each."""
+    """Rehearse the best tuning, and if it loses control ever gentler ones. Calls `advance` after each."""
     undriven = held_out.undriven if held_out else np.zeros(data.x.shape[1], dtype=bool)
     tuner = Tuner(model, data, undriven, track, bounds.kinds.positions)
     rehearser = Rehearser(data, model, held_out.fits if held_out else [], tuner.tracked)
     centred, angles = data.x.copy(), model.features.angles
     centred[:, angles] = wrap(data.x[:, angles] - model.features.heading, list(range(len(angles))))
-    tunings, trials = tuner.tunings(), []
+    tunings = tuner.tunings()
+    trials: list[Trial] = []
     while tunings and len(trials) < ATTEMPTS:
         rehearsal = rehearser.rehearse(_settings(tunings[0], model, bounds), ROUGH)
         trials.append(Trial(tunings[0], rehearsal, tuner.tracked, centred.std(axis=0), tuner.possible_gain))
@@ -106,8 +107,8 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
     # A log that is rougher than the loop has excited the loop's frequencies, so there the bound is loose.
     if trial.possible_gain > trial.tuning.tolerated_gain * (1 if trial.tuning.roughness > 1 else 2):
         doubts.append(
-            f"under feedback the log leaves open that the inputs act more than "
-            f"{trial.tuning.tolerated_gain:.1f} times as strongly as fitted, which the loop would not stand: {PROBE}"
+            f"under feedback the log leaves open that the inputs act over {trial.tuning.tolerated_gain:.1f} "
+            f"times as strongly as fitted, which the loop would not stand: {PROBE}"
         )
     if not trial.passed:
         states = listed("state", compress(data.state_names, trial.error_share > MOST_ERROR))
@@ -118,6 +119,6 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
     return doubts
 
 
-def rounded(values: Array, digits: int = 6) -> list[float]:
+def rounded(values: Array, digits: int = 9) -> list[float]:
     """The numbers as a config shows them."""
     return [float(f"{value:.{digits}g}") + 0.0 for value in values]

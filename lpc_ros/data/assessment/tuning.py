@@ -32,7 +32,7 @@ UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by
 CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
 ROUGHEST = 2.0  # times the log's roughness, the most that feedback may add
 LEAST_DELAY_MARGIN = 1.0  # ticks, since a command may always come a tick late
-LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN = 2.0, 15.0
+LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN = 1.7, 15.0
 STRICTNESS = 20  # power of the penalty for missing those four; an unstable plant may allow no better
 SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the log's motion
 
