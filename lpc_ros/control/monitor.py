@@ -4,7 +4,8 @@
     as expected                none of the below                                 the filter updates everything
     at rest                    no state moves by more than its noise             the weights stay, as they
                                                                                  would drift with that noise
-    bad readings               a miss larger than the state's range in the log   nothing is learned
+    bad readings               a miss beyond the state's range in the log, or    nothing is learned
+                               one or two outliers
     a load                     innovations that keep to one side                 the load is estimated afresh
     an input without effect    the plant moves as if the input were off          back to a checkpoint, and no
                                                                                  learning until it acts again
@@ -95,7 +96,8 @@ class FaultMonitor:
         if not (estimator.miss < self._wild and estimator.extent < OVERFLOW):
             self._reject()
             return estimator.error.copy()
-        estimator.update(not (self.stalled or self._resting))
+        # A glitch makes two outliers, one as it comes and one as it goes. Only further ones teach.
+        estimator.update(not (self.stalled or self._resting), self._outliers > MEMORY)
         if self.stalled:
             self._model.load[:] = self._checkpoints[0].load
         else:

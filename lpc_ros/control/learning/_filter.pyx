@@ -107,13 +107,14 @@ cdef class Filter:
             self.extent = _larger(self.extent, self.dynamics.entries[i])
         return True
 
-    def update(self, bint weights=True):
-        """Correct the states and loads by the state just compared, and the weights unless told not to."""
+    def update(self, bint weights=True, bint outliers=True):
+        """Correct the states and loads by the state just compared, and if told to the `weights`: by any
+        innovation, or without `outliers` only by one within the gate."""
         with nogil:
             self.predict(weights and self.learns)
             self.apply_gate()
             memset(&self.dw[0], 0, self.n * self.size * sizeof(double))
-            if weights and self.learns:
+            if weights and self.learns and (outliers or not self.gated):
                 self.update_weights()
             self.update_states()
             self.advance()

@@ -32,7 +32,8 @@ UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by
 CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
 ROUGHEST = 2.0  # times the log's roughness, the most that feedback may add
 LEAST_DELAY_MARGIN = 1.0  # ticks, since a command may always come a tick late
-LEAST_GAIN_MARGIN, LEAST_PHASE_MARGIN = 1.7, 15.0
+LEAST_PHASE_MARGIN = 15.0  # degrees
+GAIN_MARGINS = 1.7, 2.0  # the least that is required, and the most however uncertain the gain is
 STRICTNESS = 20  # power of the penalty for missing those four; an unstable plant may allow no better
 SMOOTHING = 3  # ticks; the deviation of the Gaussian that takes sensor noise out of the log's motion
 
@@ -50,11 +51,12 @@ class Tuning:
         float  # of |T| ω in rad per tick: the loop's gain on an error that grows with frequency, as lag does
     )
     roughness: float  # that feedback adds to the commands, over the log's
+    needed_gain: float  # the gain margin that this log calls for
 
     @property
     def shortfall(self) -> float:
         """The factor by which the loop misses what is required of it, or 1."""
-        margins = LEAST_DELAY_MARGIN / self.margins.delay, LEAST_GAIN_MARGIN / self.tolerated_gain
+        margins = LEAST_DELAY_MARGIN / self.margins.delay, self.needed_gain / self.tolerated_gain
         return max(1.0, *margins, LEAST_PHASE_MARGIN / self.margins.phase, self.roughness / ROUGHEST)
 
     @property
@@ -122,6 +124,7 @@ class Tuner:
         """Every response with every inflation, the best first."""
         loop, found = self._loop, []
         observers = [loop.observer(inflation) for inflation in INFLATIONS]
+        needed = float(np.clip(self.possible_gain, *GAIN_MARGINS))
         for response in RESPONSES:
             Q = self._importance / (self._reach(self._delay + response) * self._state_size) ** 2
             W = (response / EVEN_RESPONSE / self._input_size) ** 2
@@ -133,7 +136,18 @@ class Tuner:
                 roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
                 error = loop.error(regulator, observer)
                 found.append(
-                    Tuning(response, Q, W, regulator.horizon, inflation, margins(T), error, peak, roughness)
+                    Tuning(
+                        response,
+                        Q,
+                        W,
+                        regulator.horizon,
+                        inflation,
+                        margins(T),
+                        error,
+                        peak,
+                        roughness,
+                        needed,
+                    )
                 )
         return sorted(found, key=lambda each: each.cost(self.tracked))
 
