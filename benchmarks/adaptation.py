@@ -113,8 +113,8 @@ TABLES = (
 )
 
 
-def long_stay(ticks: int, seed: int = 0) -> str:
-    """The same noisy step from (2, -1) to the origin, before and after a long stay there."""
+def cost_of_staying(ticks: int, seed: int = 0) -> float:
+    """The cost of a noisy step from (2, -1) to the origin after a long stay there, over that before."""
     plant = replace(VDP, reference=constant([0.0, 0.0]), ticks=100)
     trial = sampled("", plant, {}, 200, noise=NOISE).trial(seed)
     controller = ours(trial)
@@ -125,14 +125,15 @@ def long_stay(ticks: int, seed: int = 0) -> str:
         controller.interrupt()  # the jump back to the start is no transition of the plant
         after = step()
     costs = [each.cost(plant.state_weight, plant.input_weight) for each in (before, after)]
-    return (
-        f"After {ticks:,} ticks at a noisy setpoint, a step costs {costs[1] / costs[0]:.3f} times what it "
-        "did before (one seed)."
-    )
+    return costs[1] / costs[0]
 
 
 def run(quick: bool = False) -> str:
-    return f"{report(TABLES, quick)}\n\n{long_stay(2000 if quick else 100_000)}"
+    ticks = 2000 if quick else 100_000
+    return (
+        f"{report(TABLES, quick)}\n\nAfter {ticks:,} ticks at a noisy setpoint, a step costs "
+        f"{cost_of_staying(ticks):.3f} times what it did before (one seed)."
+    )
 
 
 if __name__ == "__main__":

@@ -70,15 +70,19 @@ def _log(plant: str, seed: int) -> Transitions:
     return PLANTS[plant](seed=seed).log()
 
 
-def _trial(case: Case, seed: int) -> tuple[Tracking, Tracking, Tracking | None]:
+def trial(case: Case, seed: int, peers: bool = True) -> tuple[Tracking, Tracking | None, Tracking | None]:
     """The runs of lpc_ros, of the plant's own controller and of an arm's fair rival, under the same noise."""
     robot = PLANTS[case.plant](seed=seed, **({"positions_only": True} if case.positions_only else {}))
     log = _log(case.plant, seed)
     seen = Transitions(log.x[:, robot.seen], log.u, log.x_next[:, robot.seen])
     events = {robot.task_seconds / 2: partial(robot.pick_up, case.payload)} if case.payload else {}
-    has_rival = isinstance(robot, Arm) and not case.positions_only
+    has_rival = peers and isinstance(robot, Arm) and not case.positions_only
     rival = robot.track_rival(log, events=events) if has_rival else None
-    return robot.track(robot.controller(seen).step, events=events), robot.track(events=events), rival
+    return (
+        robot.track(robot.controller(seen).step, events=events),
+        robot.track(events=events) if peers else None,
+        rival,
+    )
 
 
 def _spread(values: Sequence[float], form: str = ".2g") -> str:
@@ -89,7 +93,7 @@ def _spread(values: Sequence[float], form: str = ".2g") -> str:
 
 
 def _tracking_row(case: Case, seeds: int) -> list[str]:
-    ours, theirs, rivals = zip(*(_trial(case, seed) for seed in range(seeds)), strict=True)
+    ours, theirs, rivals = zip(*(trial(case, seed) for seed in range(seeds)), strict=True)
     return [
         case.title,
         f"{np.median([run.error for run in theirs]):.2g} {case.unit}",

@@ -167,7 +167,7 @@ class Settings:
         (),
         INTEGERS,
         "For each input, the index of the state that it is a target position for, or -1 if it is none. "
-        "Such a target rests while its joint stands within about two encoder counts of the reference.",
+        "Such a target rests while its joint stands within 2.5 encoder counts of the reference.",
         minimum=-1,
         method="resampled",
     )
