@@ -17,7 +17,7 @@ from lpc_ros.data.assessment.advice import PROBE, listed
 from lpc_ros.data.assessment.bounds import Bounds
 from lpc_ros.data.assessment.held_out import HeldOut
 from lpc_ros.data.assessment.rehearsal import Rehearsal, Rehearser
-from lpc_ros.data.assessment.tuning import LEVEL_WEIGHT, Tuner, Tuning
+from lpc_ros.data.assessment.tuning import GAIN_MARGINS, LEVEL_WEIGHT, Tuner, Tuning
 
 ROUGH = 0.5  # half ranges of shaking per tick, the most that can pass
 MOST_ERROR = 0.6  # of a state's standard deviation in the log; standing still would give 1
@@ -104,11 +104,14 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
         failure = "lost the plant" if trial.rehearsal.lost else "made the commands shake"
         return [f"in rehearsal, no tuning kept control, and the written one {failure}: {PROBE}"]
     doubts = []
-    # A log that is rougher than the loop has excited the loop's frequencies, so there the bound is loose.
-    if trial.possible_gain > trial.tuning.tolerated_gain * (1 if trial.tuning.roughness > 1 else 2):
+    # A loop that is rougher than the log works at frequencies that the log did not excite, where its own
+    # margin is a guess. If the log is the rougher, it has excited them, and the bound is loose.
+    tolerated = trial.tuning.tolerated_gain
+    most = min(tolerated, GAIN_MARGINS[0]) if trial.tuning.roughness > 1 else 2 * tolerated
+    if trial.possible_gain > most:
         doubts.append(
-            f"under feedback the log leaves open that the inputs act over {trial.tuning.tolerated_gain:.1f} "
-            f"times as strongly as fitted, which the loop would not stand: {PROBE}"
+            f"under feedback the log leaves open that the inputs act over {most:.1f} times as strongly as "
+            f"fitted, which the loop might not stand: {PROBE}"
         )
     if not trial.passed:
         states = listed("state", compress(data.state_names, trial.error_share > MOST_ERROR))

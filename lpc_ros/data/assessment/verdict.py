@@ -134,7 +134,7 @@ def _fit_and_rehearse(
         problem = f"the delay of {late}, up to {delay} ticks, is more than the longest history, {most}"
         found.obstacles.append(_lengthen(found, dataset, delay / max(most / 2, 1), problem))
         return
-    found.history, held_out = choose_history(data, found.delays, found.angles, "effort" in kinds.names)
+    found.history, held_out = choose_history(data, found.delays, found.angles, all(kinds.are("effort")))
     found.held_out = held_out
     bar.update()
     model = fit(data, found.history, found.angles)[0]
