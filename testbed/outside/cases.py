@@ -111,7 +111,7 @@ GROUPS = {
         "tanks": Case("Four tanks", "tanks"),
         "pendulum": Case("Pendulum swing-up", "pendulum"),
     },
-    # Nothing in lpc_ros may be tuned on these.
+    # Nothing in lpc_ros may be tuned on these. The XL330 has been, once.
     "unseen": {
         "iiwa_torque": Case("KUKA iiwa by torque", "iiwa_torque"),
         "gen3": Case("Kinova Gen3 by position", "gen3"),
