@@ -149,7 +149,8 @@ class FaultMonitor:
         self._warning, self._warned = warning, self._tick
 
     def _warn_of_misses(self) -> None:
-        name = self._states[np.argmax(np.abs(self._filter.error) / self._noise)]
+        with np.errstate(all="ignore"):
+            name = self._states[np.argmax(np.abs(self._filter.error) / self._noise)]
         self._warn(f"{name} stays far from its predictions: its sensor is faulty, or the model does not fit")
 
     def _reject(self) -> None:

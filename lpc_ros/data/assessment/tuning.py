@@ -29,9 +29,7 @@ STILL = 0.1  # typical steps per tick; a half range that makes the plant drift b
 POINTS = 100  # of the log, at which the model is linearised
 HORIZONS = (20, 27, 36, 54, 80, 120)  # ticks beyond the delay; the least gives time to brake at a limit
 UNSEEN_LAG = 10  # ticks of lag that the model may lack, which makes it wrong by 100% at 1 / this rad per tick
-SLOW = (
-    12  # ticks; a slower loop errs by more than linear analysis shows, as it lags behind friction
-)
+SLOW = 12  # ticks; a slower loop errs by more than linear analysis shows, as it lags behind friction
 CALM = 0.3  # of the log's roughness; what feedback adds below this does not show
 ROUGHEST = 2.0  # times the log's roughness, the most that feedback may add
 LEAST_DELAY_MARGIN = 1.0  # ticks, since a command may always come a tick late
