@@ -68,6 +68,5 @@ def _widened(values: Array, margin: Array | float, signed: np.ndarray | bool) ->
     least, most = values.min(axis=0), values.max(axis=0)
     mirrored, peak = signed & (least < 0) & (most > 0), np.maximum(most, -least)
     low, high = least - margin * (most - least), most + margin * (most - least)
-    return np.where(mirrored, np.minimum(low, -(1 + margin) * peak), low), np.where(
-        mirrored, np.maximum(high, (1 + margin) * peak), high
-    )
+    reach = (1 + margin) * peak
+    return np.where(mirrored, np.minimum(low, -reach), low), np.where(mirrored, np.maximum(high, reach), high)

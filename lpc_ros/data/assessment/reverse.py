@@ -1,4 +1,4 @@
-"""How far the fit may underrate the inputs' effect, by reverse regression (Frisch, 1934).
+"""How far the fit may underrate the inputs' effect, by reverse regression.
 
 Under feedback, the inputs also answer whatever the model misses. That shrinks a regression of the states'
 steps on the inputs, and equally in every part of the log, so held-out data cannot show it. A regression of

@@ -80,6 +80,8 @@ def choose_tuning(
 
 def _settings(tuning: Tuning, model: Model, bounds: Bounds) -> Settings:
     servos = max(bounds.kinds.servo_states) >= 0
+    # A signal that varies far from zero needs more digits for its limits.
+    digits = 6 + int(np.log10(max(np.abs(model.features.centre * model.features.gain).max(), 1)))
     return Settings(
         state_weight=rounded(tuning.state_weight, 3),
         input_weight=rounded(LEVEL_WEIGHT * tuning.input_step_weight, 3),
@@ -90,12 +92,12 @@ def _settings(tuning: Tuning, model: Model, bounds: Bounds) -> Settings:
         angles=model.features.angles.tolist(),
         invariant_states=model.invariant_states,
         offset_free=True,
-        input_min=rounded(bounds.input_min),
-        input_max=rounded(bounds.input_max),
+        input_min=rounded(bounds.input_min, digits),
+        input_max=rounded(bounds.input_max, digits),
         servo_states=bounds.kinds.servo_states if servos else (),
         input_lead_max=rounded(bounds.input_lead_max, 2) if servos else None,
-        state_min=rounded(bounds.state_min),
-        state_max=rounded(bounds.state_max),
+        state_min=rounded(bounds.state_min, digits),
+        state_max=rounded(bounds.state_max, digits),
     )
 
 
@@ -122,6 +124,6 @@ def doubts_about_rehearsal(data: Transitions, trial: Trial) -> list[str]:
     return doubts
 
 
-def rounded(values: Array, digits: int = 9) -> list[float]:
+def rounded(values: Array, digits: int = 6) -> list[float]:
     """The numbers as a config shows them."""
     return [float(f"{value:.{digits}g}") + 0.0 for value in values]

@@ -48,9 +48,7 @@ class Tuning:
     noise_inflation: float
     margins: Margins
     error: Array  # (n,): the RMS tracking error that the linearised loop has on the log
-    peak: (
-        float  # of |T| ω in rad per tick: the loop's gain on an error that grows with frequency, as lag does
-    )
+    peak: float  # of |T| ω: the loop's gain on the error that a tick of unseen lag makes
     roughness: float  # that feedback adds to the commands, over the log's
     needed_gain: float  # the gain margin that this log calls for
 
@@ -136,20 +134,8 @@ class Tuner:
                 peak = np.max(np.abs(T.diagonal(0, 1, 2)).max(axis=1) * FREQUENCIES) + 1e-300
                 roughness = np.max(loop.roughness(regulator, observer) / self._roughness)
                 error = loop.error(regulator, observer)
-                found.append(
-                    Tuning(
-                        response,
-                        Q,
-                        W,
-                        regulator.horizon,
-                        inflation,
-                        margins(T),
-                        error,
-                        peak,
-                        roughness,
-                        needed,
-                    )
-                )
+                analysis = margins(T), error, peak, roughness
+                found.append(Tuning(response, Q, W, regulator.horizon, inflation, *analysis, needed))
         return sorted(found, key=lambda each: each.cost(self.tracked))
 
     def _reach(self, ticks: int) -> Array:
