@@ -44,9 +44,11 @@ def test_with_positions_alone_an_arm_beats_its_own_controller(kind):
     assert robot.track(robot.controller().step, SECONDS).error < robot.track(None, SECONDS).error
 
 
-@pytest.mark.parametrize("kind", ["Arm", "PositionArm"])
-def test_the_written_config_untouched_has_a_third_of_the_error(kind, tmp_path):
-    robot = arm(kind)
+@pytest.mark.parametrize(
+    "make", [arm, partial(arm, "PositionArm"), CartPole], ids=["arm", "servos", "cart-pole"]
+)
+def test_the_written_config_untouched_has_a_third_of_the_error(make, tmp_path):
+    robot = make()
     inspected = inspect(robot, robot.log(), tmp_path, "--dt", str(robot.dt))
     assert inspected.track(robot, seconds=SECONDS).error < robot.track(None, SECONDS).error / 3
 

@@ -110,7 +110,7 @@ class Loop:
         )
 
     def observer(self, inflation: float) -> Observer:
-        """The steady Kalman filter, by the doubling algorithm (Anderson and Moore, 1979)."""
+        """The steady Kalman filter, by the doubling algorithm."""
         n, size = self.n, len(self.A)
         sensor, state, load = filter_noise(self._model, inflation) / self.state_size**2
         A, P = self.A.T, np.diag(np.r_[state, np.zeros(size - 2 * n), load])
