@@ -1,7 +1,8 @@
 """Each row switches off one rule of the filter or of the fault monitor. The first three columns are of the
 cases on other people's plants whose verdict is `good`, with their written configs and seed 0. A case fails if
 it is lost, has over 3 times the rival's error, or is over 10 times as rough. The other columns are of our own
-plants below, and give the worst of seeds 0 to 2.
+plants below, and give the worst of seeds 0 to 2. The last two are the UR5's error after an upset, over that
+before. No column shows the tempering of outliers, without which a blocked joint shakes its neighbours.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ from lpc_ros.control.learning import learner
 from lpc_ros.control.learning._filter import Filter
 from testbed.outside.cases import CASES, GROUPS
 from testbed.outside.trial import Trial
+from testbed.robots.arms import Arm
+from testbed.robots.upsets import Upsets
 
 RULES = {
     "Nothing": nullcontext(),
@@ -43,9 +46,9 @@ OWN = {
     "Payload (mrad)": "payload",
     "Late Panda (mrad)": "panda-delay",
     "Halved gain, over MPC": "halved-noisy",
-    "Glitch, over MPC": "glitch",
     "Motor off (RMS)": "trouble-off",
 }
+REST = 8000  # ticks
 _trials: dict[str, Trial] = {}  # inspected with every rule on, and inherited by the processes
 
 
@@ -62,10 +65,16 @@ def _own(name: str, seeds: range) -> float:
     )
 
 
-def _row(rule: str, cases: list[str], seeds: range, stay: int) -> list[str]:
+def _upsets(seed: int) -> tuple[float, float]:
+    arm = Arm(seed=seed)
+    upsets = Upsets(arm, arm.controller().step)
+    return upsets.push(), upsets.rest(REST)
+
+
+def _row(rule: str, cases: list[str], seeds: range) -> list[str]:
     with RULES[rule]:
         runs = [_trials[CASES[case].plant].measure(case) for case in cases]
-        own = [*(_own(name, seeds) for name in OWN.values()), adaptation.cost_of_staying(stay)]
+        own = [*(_own(name, seeds) for name in OWN.values()), *np.max(list(map(_upsets, seeds)), axis=0)]
     failed = sum(each.error > 3 or each.roughness > 10 for each in runs)
     errors = [each.error for each in runs]
     figures = (
@@ -82,8 +91,8 @@ def run(quick: bool = False, keep: Path | None = None, jobs: int = 1) -> str:
         plants = dict.fromkeys(CASES[case].plant for case in cases)
         _trials.update({plant: Trial(plant, 0, (keep or Path(scratch)).resolve()) for plant in plants})
         cases = [case for case in cases if _trials[CASES[case].plant].verdict == "good"]
-        work = [(rule, cases, range(1 if quick else 3), 2000 if quick else 100_000) for rule in RULES]
+        work = [(rule, cases, range(1 if quick else 3)) for rule in RULES]
         with get_context("fork").Pool(jobs, maxtasksperchild=1) as pool:  # as runs are cached in a process
             rows = pool.starmap(_row, work, chunksize=1)
     header = ["Switched off", "Failed", "Median error over the rival's", "Worst", *OWN]
-    return markdown_table([*header, "Cost of a step after a long rest"], rows)
+    return markdown_table([*header, "After a blow", f"After {REST:,} ticks at rest"], rows)
