@@ -43,6 +43,7 @@ class Case:
     unit: str = "rad"
     payload: float = 0.0  # kg, picked up halfway
     positions_only: bool = False
+    inflation: float = 1.0
 
 
 CASES = {
@@ -52,6 +53,7 @@ CASES = {
     "servos": Case("UR5 behind position servos", "servos"),
     "panda": Case("Panda, seven joints by torque, from its PD", "panda"),
     "panda-delay": Case("… with three ticks of delay", "panda-delay"),
+    "panda-inflated": Case("… and `noise_inflation: 4`", "panda-delay", inflation=4.0),
     "quadrotor": Case("Planar quadrotor in gusts, from its LQR", "quadrotor", "m"),
     "cart-pole": Case("Cart-pole, from its LQR", "cart-pole", "m"),
     "car": Case("Car changing lanes, from Stanley steering", "car", "m"),
@@ -79,7 +81,7 @@ def trial(case: Case, seed: int, peers: bool = True) -> tuple[Tracking, Tracking
     has_rival = peers and isinstance(robot, Arm) and not case.positions_only
     rival = robot.track_rival(log, events=events) if has_rival else None
     return (
-        robot.track(robot.controller(seen).step, events=events),
+        robot.track(robot.controller(seen, noise_inflation=case.inflation).step, events=events),
         robot.track(events=events) if peers else None,
         rival,
     )
