@@ -68,7 +68,7 @@ def _own(name: str, seeds: range) -> float:
 def _upsets(seed: int) -> tuple[float, float]:
     arm = Arm(seed=seed)
     upsets = Upsets(arm, arm.controller().step)
-    return upsets.push(), upsets.rest(REST)
+    return upsets.glitch(), upsets.rest(REST)
 
 
 def _row(rule: str, cases: list[str], seeds: range) -> list[str]:
@@ -95,4 +95,4 @@ def run(quick: bool = False, keep: Path | None = None, jobs: int = 1) -> str:
         with get_context("fork").Pool(jobs, maxtasksperchild=1) as pool:  # as runs are cached in a process
             rows = pool.starmap(_row, work, chunksize=1)
     header = ["Switched off", "Failed", "Median error over the rival's", "Worst", *OWN]
-    return markdown_table([*header, "After a blow", f"After {REST:,} ticks at rest"], rows)
+    return markdown_table([*header, "After a glitch", f"After {REST:,} ticks at rest"], rows)
