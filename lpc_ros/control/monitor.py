@@ -59,9 +59,8 @@ class FaultMonitor:
         self._live, *self._dynamics = map(Dynamics, [self._model, *self._checkpoints])
         self._driven = self._model.certainty.argmax(axis=0)  # the state that each input most clearly drives
         self._usual = np.sqrt(np.mean(self._effects(learner.pool.z[:: len(learner.pool) // 50 + 1]) ** 2, 0))
-        noise = 2 * self._model.noise[0] + self._model.noise[1] + self._model.load_variance
         self._noise = GATE * np.sqrt(self._model.noise[0] + self._model.noise[1])
-        self._evident = np.maximum(np.sqrt(noise)[self._driven] * GATE, SLIGHT * self._usual)
+        self._evident = np.maximum(self._model.usual_miss[self._driven] * GATE, SLIGHT * self._usual)
         self._recent = np.zeros((WINDOW, len(self._filter.measured)))
         self.reset()
 

@@ -109,6 +109,10 @@ class Transitions:
     def __repr__(self) -> str:
         return f"Transitions({len(self)} rows, {self.x.shape[1]} states, {self.u.shape[1]} inputs)"
 
+    def follows_within(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """For these ascending rows, whether each continues the one before it among them."""
+        return self.follows[rows] & (np.diff(rows, prepend=-2) == 1)
+
     def rows_with_past(self, history: int) -> NDArray[np.intp]:
         """The rows that have `history` unbroken rows before them."""
         rows = np.arange(len(self))

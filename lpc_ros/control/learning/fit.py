@@ -41,7 +41,7 @@ def fit(
     z, x_next = data.windows(history)
     rows, allowed = data.rows_with_past(history), int(GLITCHES * len(z))
     for attempt in range(REFITS + 1):
-        follows = data.follows[rows] & (np.diff(rows, prepend=-2) == 1)
+        follows = data.follows_within(rows)
         features = Features.spanning(z, data.x.shape[1], data.u.shape[1], angles, follows.sum() >= ORDERED)
         model = _fit(z, x_next, follows, features, invariant)
         glitched = _glitches(model, z, x_next, allowed)

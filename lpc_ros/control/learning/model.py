@@ -36,6 +36,11 @@ class Model:
     step_size: Array  # (n,): the RMS change of each state per tick in the log
 
     @property
+    def usual_miss(self) -> Array:
+        """The standard deviation (n,) of a prediction's error from measured states, with the load unknown."""
+        return np.sqrt(2 * self.noise[0] + self.noise[1] + self.load_variance)
+
+    @property
     def invariant_states(self) -> tuple[int, ...]:
         """The states that are no regressors: their weights are known to be zero."""
         m, n = self.features.m, self.features.n

@@ -38,7 +38,7 @@ class Pool:
             scaled = z / np.maximum(z.std(axis=0), 1e-300)
             kept = leverage_sample(scaled, self.capacity, np.random.default_rng(settings.seed))
             z, x_next = z[kept], x_next[kept]
-        noise = np.sqrt(2 * model.noise[0] + model.noise[1] + model.load_variance)
+        noise = model.usual_miss
         self._dynamics, self._tolerance = Dynamics(model), np.maximum(noise, 2e-3 * model.step_size)
         for window in z:
             self._dynamics.take_in(window)

@@ -42,9 +42,7 @@ class Run:
     x: Array
     u: Array
     tick_times: Array  # s
-    lost: (
-        bool  # a tracked state left its reference by more than its whole range in the log, or a quarter turn
-    )
+    lost: bool  # a tracked state left its reference by over its whole range in the log, or a quarter turn
     shaking: float  # RMS change per tick that feedback adds to the commands, in half ranges
 
 
@@ -58,10 +56,6 @@ class Rehearsal:
     @property
     def lost(self) -> bool:
         return any(run.lost for run in self.runs)
-
-    @property
-    def shaking(self) -> float:
-        return float(np.median([run.shaking for run in self.runs]))
 
     @property
     def errors(self) -> Array:

@@ -27,8 +27,7 @@ def possible_gain(model: Model, data: Transitions, slopes: Array) -> float:
     f = model.features
     taps = slopes[:, :, : f.m] / model.step_size[:, None, None]
     shares = np.linalg.norm(taps, axis=0) + 1e-300
-    rows = data.rows_with_past(f.history)
-    follows = (data.follows[rows[1:]] & (np.diff(rows) == 1))[:, None]
+    follows = data.follows_within(data.rows_with_past(f.history))[1:, None]
 
     def changes(log: Transitions) -> list[Array]:
         """Of the inputs; and of the inputs that would make the log's steps, beside those of the states."""
